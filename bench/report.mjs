@@ -22,16 +22,19 @@ export function printTable(title, rows) {
   console.log(`\n### ${title}\n\n${lines.join('\n')}`);
 }
 
-/** A row of the table of targets: the ratio of the medians must not pass `limit`. */
+/** Each round's sample over the other's of the same round, which met the same machine. */
+export const ratios = (ours, theirs) => ours.map((sample, round) => sample / theirs[round]);
+
+/** A row of the table of targets: the median ratio must not pass `limit`. */
 export function target(work, ours, theirs, against, limit) {
-  const ratio = median(ours) / median(theirs);
+  const ratio = ratios(ours, theirs);
   return {
     Work: work,
     'Wardkeep, µs': withSpread(ours),
     Against: against,
     'That, µs': withSpread(theirs),
-    Ratio: figure(ratio),
+    Ratio: withSpread(ratio),
     Target: `≤ ${figure(limit)}`,
-    Met: ratio <= limit ? 'yes' : '**no**',
+    Met: median(ratio) <= limit ? 'yes' : '**no**',
   };
 }

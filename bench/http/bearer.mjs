@@ -1,14 +1,15 @@
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
 import { forgeToken, mintToken } from '../fixtures.mjs';
-import { target } from '../report.mjs';
+import { ratios, target, withSpread } from '../report.mjs';
 import { compare, inTurn } from './compare.mjs';
-import { measure, rawRequest, startServer } from './load.mjs';
+import { rawRequest, sendRequests, startServer } from './load.mjs';
 
 const PEERS = {
   express: 'helmet + passport-jwt',
   fastify: '@fastify/helmet + @fastify/jwt',
   hono: 'secure-headers + hono/jwt',
 };
+const FLOOR = 'a context and four headers alone';
 /** More than Wardkeep's cache holds, so that taken in turn, each token is new to it. */
 const DISTINCT_TOKENS = 12_000;
 
@@ -33,7 +34,7 @@ async function stacks(framework, algorithm, users, peerCache) {
   for (const guard of ['bare', PEERS[framework], 'wardkeep']) {
     const server = await startServer({ framework, guard, algorithm, key, peerCache });
     // A stack that lets a forgery in has no business being timed.
-    if (guard !== 'bare') await measure(server, 1, () => withToken(forged), 401);
+    if (guard !== 'bare') await sendRequests(server, 1, () => withToken(forged), 401);
     entries.push({ name: guard, server, next: inTurn(requests) });
   }
   return { entries, tokens, forged, key };
@@ -42,27 +43,29 @@ async function stacks(framework, algorithm, users, peerCache) {
 export async function knownTokens(run) {
   for (const framework of run.frameworks) {
     const { entries, tokens, forged, key } = await stacks(framework, 'HS512', 1000, true);
-    // A process of its own, so that like the peer's, the one above sees accepted requests only.
-    const server = await startServer({ framework, guard: 'wardkeep', algorithm: 'HS512', key });
+    const start = (guard) => startServer({ framework, guard, algorithm: 'HS512', key });
+    const accepted = tokens.map((token) => withToken(token));
+    entries.push({ name: FLOOR, server: await start('floor'), next: inTurn(accepted) });
     const refusals = [
-      { name: '401, no token', server, status: 401, next: () => rawRequest('/api/account') },
-      { name: '401, forged token', server, status: 401, next: () => withToken(forged) },
-      {
-        name: '403',
-        server,
-        status: 403,
-        next: inTurn(tokens.map((token) => withToken(token, '/management/audits'))),
-      },
+      ['401, no token', 401, [rawRequest('/api/account')]],
+      ['401, forged token', 401, [withToken(forged)]],
+      ['403', 403, tokens.map((token) => withToken(token, '/management/audits'))],
     ];
+    for (const [name, status, requests] of refusals)
+      entries.push({ name, status, server: await start('wardkeep'), next: inTurn(requests) });
+
     const work = `Bearer token, 1,000 users, ${framework}`;
-    const [peer, ours, ...refused] = await compare(work, [...entries, ...refusals], run);
+    const [peer, ours, floor, ...refused] = await compare(work, entries, run);
     run.targets.push(target(work, ours, peer, PEERS[framework], 1 / 3));
-    refusals.forEach(({ name }, index) =>
+    refusals.forEach(([name], index) =>
       run.targets.push(
         target(`${name}, ${framework}`, refused[index], ours, 'an accepted request', 2),
       ),
     );
-    for (const entry of [...entries, { server }]) entry.server.stop();
+    run.notes.push(
+      `On ${framework}, ${FLOOR} cost ${withSpread(ratios(floor, peer))} of the peer.`,
+    );
+    for (const { server } of entries) server.stop();
   }
 }
 

@@ -1,8 +1,9 @@
-import { median, withSpread } from '../report.mjs';
-import { measure } from './load.mjs';
+import { median, quantile, withSpread } from '../report.mjs';
+import { connectTo } from './load.mjs';
 
 const WARM_UP_ROUNDS = 5;
-const REQUESTS_PER_ROUND = 4000;
+const TURNS_PER_ROUND = 16;
+const REQUESTS_PER_TURN = 320;
 
 /** Gives the items in turn, for ever. */
 export function inTurn(items) {
@@ -11,19 +12,41 @@ export function inTurn(items) {
 }
 
 /**
- * Times each entry in interleaved rounds, so that a busy moment hits all alike. The first entry is
- * the bare framework; the result has, for each other one, the CPU that it added in each round.
+ * One sample for each entry. The entries take many short turns, because a shared machine's speed
+ * changes within a second. CPU is read for the whole round, so a collection between turns counts.
  */
-export async function compare(work, entries, { rounds, details }) {
-  const samples = entries.map(() => []);
-  for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
-    for (let turn = 0; turn < entries.length; turn++) {
-      const index = (turn + round + WARM_UP_ROUNDS) % entries.length;
-      const { server, next, status = 200 } = entries[index];
-      const sample = await measure(server, REQUESTS_PER_ROUND, next, status);
-      if (round >= 0) samples[index].push(sample);
+async function timeRound(entries, clients) {
+  const readCpu = () => Promise.all(entries.map(({ server }) => server.ask('cpu')));
+  const tallies = entries.map(() => ({ milliseconds: 0, latencies: [] }));
+  const before = await readCpu();
+  for (let turn = 0; turn < TURNS_PER_ROUND; turn++) {
+    for (const [index, { next, status = 200 }] of entries.entries()) {
+      const start = performance.now();
+      const latencies = await clients[index].send(REQUESTS_PER_TURN, next, status);
+      tallies[index].milliseconds += performance.now() - start;
+      tallies[index].latencies.push(...latencies);
     }
   }
+  const after = await readCpu();
+  return tallies.map(({ milliseconds, latencies }, index) => ({
+    cpu: (after[index] - before[index]) / latencies.length,
+    perSecond: (latencies.length / milliseconds) * 1000,
+    p99: quantile(latencies, 0.99),
+  }));
+}
+
+/**
+ * Times the entries side by side, each on a server of its own. The first is the bare framework; the
+ * result has, for each other one, the CPU that it added in each round.
+ */
+export async function compare(work, entries, { rounds, details }) {
+  const clients = await Promise.all(entries.map(({ server }) => connectTo(server)));
+  const samples = entries.map(() => []);
+  for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
+    const timed = await timeRound(entries, clients);
+    if (round >= 0) timed.forEach((sample, index) => samples[index].push(sample));
+  }
+  for (const client of clients) client.close();
   entries.forEach(({ name }, index) =>
     details.push({
       Work: index === 0 ? work : '',

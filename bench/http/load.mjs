@@ -3,7 +3,6 @@ import { fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { availableParallelism } from 'node:os';
-import { quantile } from '../report.mjs';
 
 const CONNECTIONS = 32;
 const CORES = availableParallelism();
@@ -31,47 +30,51 @@ export function rawRequest(path, header) {
   return `GET ${path} HTTP/1.1\r\nHost: 127.0.0.1\r\nAccept: application/json\r\n${header ? `${header}\r\n` : ''}\r\n`;
 }
 
-/** Sends `count` requests from `nextRequest()`. Any status but `expected` stops the benchmark. */
-export async function measure(server, count, nextRequest, expected) {
-  const sockets = Array.from({ length: Math.min(CONNECTIONS, count) }, () =>
+/** Opens connections to `server`. `send` gives each request's latency; a wrong status stops it. */
+export async function connectTo(server, connections = CONNECTIONS) {
+  const sockets = Array.from({ length: connections }, () =>
     connect({ host: '127.0.0.1', port: server.port, noDelay: true }).setEncoding('latin1'),
   );
   await Promise.all(sockets.map((socket) => once(socket, 'connect')));
-  const latencies = [];
-  let left = count;
+  let batch;
 
-  const drive = (socket) =>
-    new Promise((resolve, reject) => {
-      let received = '';
-      let sentAt;
-      const send = () => {
-        if (left-- <= 0) return resolve();
-        sentAt = performance.now();
-        socket.write(nextRequest());
-      };
-      socket.setTimeout(30_000, () => reject(new Error('The server stopped answering.')));
-      socket.on('error', reject).on('data', (chunk) => {
-        received += chunk;
-        if (!isWhole(received)) return;
-        if (!received.startsWith(`HTTP/1.1 ${expected} `))
-          return reject(new Error(`Expected ${expected}, got:\n${received}`));
-        latencies.push(performance.now() - sentAt);
-        received = '';
-        send();
-      });
-      send();
+  const starters = sockets.map((socket) => {
+    let received = '';
+    let sentAt;
+    const sendNext = () => {
+      if (batch.unsent-- <= 0) return;
+      sentAt = performance.now();
+      socket.write(batch.nextRequest());
+    };
+    const fail = (error) => batch?.reject(error);
+    socket.setTimeout(30_000, () => fail(new Error('The server stopped answering.')));
+    socket.on('error', fail).on('data', (chunk) => {
+      received += chunk;
+      if (!isWhole(received)) return;
+      const { count, expected, latencies, resolve } = batch;
+      if (!received.startsWith(`HTTP/1.1 ${expected} `))
+        return fail(new Error(`Expected ${expected}, got:\n${received}`));
+      received = '';
+      if (latencies.push(performance.now() - sentAt) === count) resolve(latencies);
+      else sendNext();
     });
+    return sendNext;
+  });
 
-  try {
-    const cpuBefore = await server.ask('cpu');
-    const start = performance.now();
-    await Promise.all(sockets.map(drive));
-    const seconds = (performance.now() - start) / 1000;
-    const cpu = ((await server.ask('cpu')) - cpuBefore) / count;
-    return { cpu, perSecond: count / seconds, p99: quantile(latencies, 0.99) };
-  } finally {
-    for (const socket of sockets) socket.destroy();
-  }
+  return {
+    send: (count, nextRequest, expected) =>
+      new Promise((resolve, reject) => {
+        batch = { count, unsent: count, nextRequest, expected, latencies: [], resolve, reject };
+        for (const start of starters) start();
+      }),
+    close: () => sockets.forEach((socket) => socket.destroy()),
+  };
+}
+
+/** Sends `count` requests on connections of their own. */
+export async function sendRequests(server, count, nextRequest, expected) {
+  const client = await connectTo(server, Math.min(CONNECTIONS, count));
+  await client.send(count, nextRequest, expected).finally(client.close);
 }
 
 function isWhole(response) {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { mintToken } from '../fixtures.mjs';
-import { measure, rawRequest, startServer } from './load.mjs';
+import { rawRequest, sendRequests, startServer } from './load.mjs';
 
 const STEPS = 4;
 const REQUESTS_PER_STEP = 250_000;
@@ -18,7 +18,7 @@ export async function memory(run) {
     const server = await startServer({ framework: 'fastify', guard, algorithm: 'HS512', key });
     const samples = [];
     for (let step = 0; step < STEPS; step++) {
-      await measure(server, REQUESTS_PER_STEP, next, 200);
+      await sendRequests(server, REQUESTS_PER_STEP, next, 200);
       samples.push(await server.ask('memory'));
     }
     server.stop();

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { createClient } from 'redis';
 import { target } from '../report.mjs';
 import { compare, inTurn } from './compare.mjs';
-import { measure, rawRequest, startServer } from './load.mjs';
+import { rawRequest, sendRequests, startServer } from './load.mjs';
 
 const PEER = 'helmet + express-session + passport';
 
@@ -47,7 +47,7 @@ async function roundTrips(redis, { server, next }) {
   const reads = async () =>
     Number(/total_reads_processed:(\d+)/.exec(await redis.client.info('stats'))[1]);
   const before = await reads();
-  for (let index = 0; index < 100; index++) await measure(server, 1, next, 200);
+  for (let index = 0; index < 100; index++) await sendRequests(server, 1, next, 200);
   return ((await reads()) - before - 1) / 100;
 }
 
@@ -65,7 +65,7 @@ export async function redisSessions(run) {
   for (const guard of [PEER, 'wardkeep sessions']) {
     const server = await startServer({ ...settings, guard });
     const requests = await signIn(server);
-    await measure(
+    await sendRequests(
       server,
       1,
       () => requests[0].replace(/(?<=Cookie: [^=]+=.{10}).{8}/, 'forgery0'),

@@ -1,10 +1,18 @@
 // The same route on each framework: bare, behind the fastest usual glue, and behind Wardkeep.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { createPublicKey, createSecretKey, webcrypto } from 'node:crypto';
 import { createServer } from 'node:http';
 import { declareRules, TWELVE_RULES } from '../fixtures.mjs';
 
 const load = async (name) => (await import(name)).default;
 const account = (login) => ({ login, activated: true, langKey: 'en' });
+
+const DEFAULT_HEADERS = [
+  ['X-Content-Type-Options', 'nosniff'],
+  ['X-XSS-Protection', '0'],
+  ['Cache-Control', 'no-cache, no-store, max-age=0, must-revalidate'],
+  ['X-Frame-Options', 'DENY'],
+];
 
 async function bearerChain({ algorithm, key }) {
   const { HttpSecurity } = await import('wardkeep');
@@ -54,6 +62,19 @@ export const frameworks = { express: onExpress, fastify: onFastify, hono: onHono
 /** Each installs itself on `app`, and gives the way to read the caller's name. */
 export const guards = {
   bare: () => () => 'user0',
+
+  /** No security at all: what Node and the framework charge for a context and the four headers. */
+  floor(app, { framework }) {
+    const storage = new AsyncLocalStorage();
+    const enter = (res, next) => {
+      for (const [name, value] of DEFAULT_HEADERS) res.setHeader(name, value);
+      return storage.run('user0', next);
+    };
+    if (framework === 'express') app.use((_req, res, next) => enter(res, next));
+    else if (framework === 'hono') app.use((c, next) => enter(c.env.outgoing, next));
+    else app.addHook('onRequest', (_request, reply, done) => enter(reply.raw, done));
+    return () => storage.getStore();
+  },
 
   async wardkeep(app, settings) {
     const { currentUser } = await import('wardkeep');
