@@ -103,7 +103,8 @@ export abstract class Passage implements ResponseSink, Scope {
 
   /** The visit of `proxy`, if the request has met it. */
   visitOf(proxy: FilterChainProxy): Visit | undefined {
-    return this.#visits.find((visit) => visit.proxy === proxy);
+    for (const visit of this.#visits) if (visit.proxy === proxy) return visit;
+    return undefined;
   }
 
   /** The innermost visit. */
@@ -136,8 +137,8 @@ export abstract class Passage implements ResponseSink, Scope {
   }
 
   /** Runs `action` in the context of the innermost chain. */
-  inScope<T>(action: () => T): T {
-    return this.#current ? runInScope(this.#current.context, action) : action();
+  inScope<T, Args extends unknown[]>(action: (...args: Args) => T, ...args: Args): T {
+    return this.#current ? runInScope(this.#current.context, action, ...args) : action(...args);
   }
 
   /** Whether the calling code has lost this request's context, as a pool's callback may have. */
@@ -172,6 +173,11 @@ export abstract class Passage implements ResponseSink, Scope {
   /** Whether a refusal is waiting for `conclude`. */
   get refused(): boolean {
     return this.#refusal !== undefined;
+  }
+
+  /** Whether `conclude` or `takeAnswer` has anything to do. */
+  get hasUnfinishedWork(): boolean {
+    return this.refused || this.isHeld || this.#answer !== undefined;
   }
 
   /** Answers the noted refusal, if there is one, and waits for what holds the response. */

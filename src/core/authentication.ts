@@ -45,7 +45,7 @@ export abstract class AbstractAuthenticationToken implements Authentication, Cre
 
   constructor({ principal, credentials, authorities, authenticated }: AuthenticationTokenInit) {
     this.principal = principal;
-    this.authorities = copyAuthorities(authorities ?? []);
+    this.authorities = frozenAuthorities(authorities ?? []);
     this.#credentials = credentials ?? null;
     this.#authenticated = authenticated === true;
     const request = currentRequest();
@@ -86,13 +86,19 @@ export abstract class AbstractAuthenticationToken implements Authentication, Cre
   }
 }
 
-function copyAuthorities(authorities: Iterable<GrantedAuthority>): readonly GrantedAuthority[] {
+function frozenAuthorities(given: Iterable<GrantedAuthority>): readonly GrantedAuthority[] {
   // A string is iterable too, and would turn into one authority a letter.
-  const copy = typeof authorities === 'string' ? undefined : [...authorities];
-  if (!copy?.every((authority) => typeof authority === 'string' && authority !== '')) {
-    throw new TypeError("Authorities must be a list of non-empty strings, such as ['ROLE_USER'].");
-  }
-  return Object.freeze(copy);
+  if (typeof given === 'string') throw badAuthorities();
+  // Nobody can change a frozen list, so it needs no copy.
+  const list: readonly GrantedAuthority[] =
+    Array.isArray(given) && Object.isFrozen(given) ? given : Object.freeze([...given]);
+  for (const authority of list)
+    if (typeof authority !== 'string' || authority === '') throw badAuthorities();
+  return list;
+}
+
+function badAuthorities(): TypeError {
+  return new TypeError("Authorities must be a list of non-empty strings, such as ['ROLE_USER'].");
 }
 
 /** A user name and password to verify, or the user that they proved. */

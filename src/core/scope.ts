@@ -16,9 +16,13 @@ export function currentScope(): Scope | undefined {
   return storage.getStore();
 }
 
-/** Runs `action`, and all that it starts, in `scope`. */
-export function runInScope<T>(scope: Scope, action: () => T): T {
-  return storage.run(scope, action);
+/** Runs `action(...args)`, and all that it starts, in `scope`. */
+export function runInScope<T, Args extends unknown[]>(
+  scope: Scope,
+  action: (...args: Args) => T,
+  ...args: Args
+): T {
+  return storage.run(scope, action, ...args);
 }
 
 /** The request being served, if any. */

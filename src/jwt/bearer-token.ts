@@ -16,7 +16,7 @@ import { BuiltInFilter, type FilterStep } from '../web/built-in-filter.js';
 import type { SecurityConfigurer } from '../web/chain-builder.js';
 import type { Challenge } from '../web/exception-translation/handlers.js';
 import { IDENTIFICATION_FAILURE, translateError } from '../web/exception-translation/translator.js';
-import { credentialsFor } from '../web/request.js';
+import { credentialsFor, hasScheme } from '../web/request.js';
 import { invalidToken, SELF_TIMED, type TokenVerifier } from './token-verifier.js';
 
 type Verify = TokenVerifier['verify'];
@@ -56,19 +56,19 @@ export function bearerToken(
   const judge = others.map(judgeWith).reduce(orElse, judgeWith(first));
 
   const step: FilterStep = (exchange, next) => {
-    const token = credentialsFor(exchange.request, 'bearer');
-    if (token === undefined) return next();
+    const token = credentialsFor(exchange.request, 'Bearer');
+    if (token === undefined) return next(exchange);
     return after(judge(token), (verdict) => {
       if (!(verdict instanceof SecurityException)) {
         exchange.authentication = verdict;
-        return next();
+        return next(exchange);
       }
       if (!isInvalid(verdict)) return translateError(exchange, verdict);
       if (hasLogger()) log('info', `A bearer token was refused: ${verdict.message}`);
       if (onInvalid === 'reject') return translateError(exchange, verdict);
       // A later denial is then answered with this, so the client learns that it must refresh.
       exchange.set(IDENTIFICATION_FAILURE, verdict);
-      return next();
+      return next(exchange);
     });
   };
 
@@ -95,7 +95,7 @@ function timed(verifier: TokenVerifier | Verify, timeoutMs: number): Verify {
 }
 
 function hasBearerToken(request: SecurityRequest): boolean {
-  return credentialsFor(request, 'bearer') !== undefined;
+  return hasScheme(request, 'Bearer');
 }
 
 function isInvalid(verdict: Verdict): boolean {

@@ -25,7 +25,7 @@ import {
 } from './token-format.js';
 import {
   authenticationFor,
-  type BearerTokenAuthentication,
+  BearerTokenAuthentication,
   type Claims,
   selfTimed,
   type TokenPrincipal,
@@ -243,6 +243,8 @@ export class TokenProvider implements TokenVerifier {
   }
 
   #authenticate(token: string, identity: TokenPrincipal): Awaitable<BearerTokenAuthentication> {
+    if (!this.#checkUser && !this.#toPrincipal)
+      return new BearerTokenAuthentication(token, identity);
     return after(this.#checkUser?.(identity.username, identity.claims), (user) => {
       const current = user ? { ...identity, authorities: [...user.authorities] } : identity;
       const hook = this.#toPrincipal;

@@ -10,8 +10,11 @@ export interface Endpoint {
   readonly path: string;
 }
 
-/** What a built-in filter does. It must return `next()`'s result, or answer, or throw. */
-export type FilterStep = (exchange: Exchange, next: () => Awaitable<void>) => Awaitable<void>;
+/** The filters after this one, and then the application. */
+export type RestOfChain = (exchange: Exchange) => Awaitable<void>;
+
+/** What a built-in filter does. It must return the result of `next(exchange)`, or answer, or throw. */
+export type FilterStep = (exchange: Exchange, next: RestOfChain) => Awaitable<void>;
 
 /** One of our own filters: it works on the whole exchange, and needs no supervision. */
 export class BuiltInFilter implements Filter {

@@ -1,6 +1,5 @@
-import type { Awaitable } from '../core/awaitable.js';
 import { currentScope, runInScope } from '../core/scope.js';
-import type { FilterStep } from './built-in-filter.js';
+import type { FilterStep, RestOfChain } from './built-in-filter.js';
 import type { Exchange } from './exchange.js';
 import type { Filter } from './filter.js';
 
@@ -33,9 +32,9 @@ export function superviseFilter(filter: Filter): FilterStep {
 }
 
 /** The filter may go on from a pool's callback, in another request's scope: return to this one. */
-async function resume(exchange: Exchange, next: () => Awaitable<void>): Promise<void> {
+async function resume(exchange: Exchange, next: RestOfChain): Promise<void> {
   const scope = currentScope();
   // From inside SecurityContextHolder.run(authentication, …), that is who the request now is.
   if (scope?.exchange === exchange) exchange.authentication = scope.authentication;
-  await runInScope(exchange, next);
+  await runInScope(exchange, next, exchange);
 }

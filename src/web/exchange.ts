@@ -1,4 +1,5 @@
 import type { Authentication } from '../core/authentication.js';
+import type { Awaitable } from '../core/awaitable.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import { currentScope, type Scope } from '../core/scope.js';
 import type { Forwarding } from './forwarding.js';
@@ -15,6 +16,8 @@ export class Exchange implements Scope {
   chain: SecurityFilterChain | undefined;
   /** True once every filter has let the request through. */
   admitted = false;
+  /** What `admit` calls. */
+  application: (() => Awaitable<void>) | undefined;
   #authentication: Authentication | undefined;
   #closed = false;
   #state: Map<object, unknown> | undefined;
@@ -34,6 +37,12 @@ export class Exchange implements Scope {
 
   set authentication(authentication: Authentication | undefined) {
     if (!this.#closed) this.#authentication = authentication;
+  }
+
+  /** Hands the request to the application. */
+  admit(): Awaitable<void> {
+    this.admitted = true;
+    return this.application?.();
   }
 
   /** Empties the context for good. Adapters call it when the response has ended. */

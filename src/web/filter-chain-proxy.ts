@@ -12,7 +12,7 @@ import { translateError } from './exception-translation/translator.js';
 import { Exchange } from './exchange.js';
 import { createFirewall, type Firewall, type FirewallOptions, reject } from './firewall.js';
 import { Forwarding, type TrustProxy } from './forwarding.js';
-import { RequestIndex } from './matching/request-index.js';
+import { type Match, RequestIndex } from './matching/request-index.js';
 import { ANY_REQUEST, describeMatcher, patternList } from './matching/request-matcher.js';
 import type { HttpRequest } from './request.js';
 import { SecurityFilterChain } from './security-filter-chain.js';
@@ -69,36 +69,23 @@ export class FilterChainProxy {
    * It throws only what the application threw and the chain could not answer for.
    */
   serve(exchange: Exchange, application: () => Awaitable<void>): Awaitable<void> {
-    const admit = (): Awaitable<void> => {
-      exchange.admitted = true;
-      return application();
-    };
-    const runChain = (chain: SecurityFilterChain | undefined): Awaitable<void> => {
-      if (!chain) return admit();
-      exchange.chain = chain;
-      applyTestIdentity(exchange);
-      return chain.run(exchange, admit);
-    };
-    return runInScope(exchange, () =>
-      attempt(
-        () => after(this.chainFor(exchange.request), runChain),
-        (error) => recover(exchange, error),
-      ),
-    );
+    exchange.application = application;
+    return runInScope(exchange, this.#judge, exchange);
   }
 
   /** @internal Passes the firewall and picks the chain, or throws `RequestRejectedException`. */
   chainFor(request: HttpRequest): Awaitable<SecurityFilterChain | undefined> {
     this.#firewall(request);
-    const [first] = this.index.entries;
+    const first = this.index.entries[0];
     if (first?.matcher === ANY_REQUEST) return first.target;
-    return after(this.index.resolve(request, request.readings), (matches) => {
-      const chain = matches[0]?.entry?.target;
-      if (matches.some(({ entry }) => entry?.target !== chain))
-        reject('The path can be read in more than one way');
-      return chain;
-    });
+    return after(this.index.resolve(request, request.readings), agreedChain);
   }
+
+  readonly #judge = (exchange: Exchange): Awaitable<void> =>
+    attempt(
+      () => after(this.chainFor(exchange.request), (chain) => runChain(exchange, chain)),
+      (error) => recover(exchange, error),
+    );
 
   #addChain(chain: SecurityFilterChain): void {
     const { matchers, declaredAt } = chain.parts;
@@ -115,6 +102,22 @@ export class FilterChainProxy {
     }
     for (const matcher of matchers) this.index.add(matcher, chain);
   }
+}
+
+function agreedChain(
+  matches: readonly Match<SecurityFilterChain | undefined>[],
+): SecurityFilterChain | undefined {
+  const chain = matches[0]?.entry?.target;
+  if (matches.some(({ entry }) => entry?.target !== chain))
+    reject('The path can be read in more than one way');
+  return chain;
+}
+
+function runChain(exchange: Exchange, chain: SecurityFilterChain | undefined): Awaitable<void> {
+  if (!chain) return exchange.admit();
+  exchange.chain = chain;
+  applyTestIdentity(exchange);
+  return chain.run(exchange);
 }
 
 function recover(exchange: Exchange, error: unknown): Awaitable<void> {

@@ -15,14 +15,20 @@ export type TrustProxy = boolean | number | readonly string[];
 export interface Client {
   readonly address: string | undefined;
   readonly secure: boolean;
-  readonly host: string | undefined;
+  /** The host that a trusted proxy was asked for, if one says so. */
+  readonly forwardedHost: string | undefined;
 }
+
+/** Behind a proxy nearly every request shows it, so after the first ones a sample is enough. */
+const REQUESTS_ALL_INSPECTED = 1000;
+const INSPECT_ONE_IN = 101;
 
 /** Applies one `trustProxy` setting. */
 export class Forwarding {
   /** Whether the peer at `address`, with `hops` trusted proxies between it and us, is one too. */
   readonly #trusts: (address: string | undefined, hops: number) => boolean;
   #warned = false;
+  #untrustedRequests = 0;
 
   constructor(trustProxy: TrustProxy = false) {
     if (Array.isArray(trustProxy)) {
@@ -43,7 +49,7 @@ export class Forwarding {
     let address = source.peerAddress;
     if (!this.#trusts(address, 0)) {
       this.#warnIfForwarded(source);
-      return { address, secure: source.encrypted, host: source.host };
+      return { address, secure: source.encrypted, forwardedHost: undefined };
     }
     const forwarded = entries(source.header('x-forwarded-for'));
     let hops = 0;
@@ -57,12 +63,13 @@ export class Forwarding {
     return {
       address,
       secure: protocol === undefined ? source.encrypted : /^(?:https|wss)$/i.test(protocol),
-      host: outermost('x-forwarded-host') ?? source.host,
+      forwardedHost: outermost('x-forwarded-host'),
     };
   }
 
   #warnIfForwarded(source: RequestSource): void {
-    if (this.#warned) return;
+    const count = ++this.#untrustedRequests;
+    if (this.#warned || (count > REQUESTS_ALL_INSPECTED && count % INSPECT_ONE_IN !== 0)) return;
     if (!(
       source.header('x-forwarded-for') ??
       source.header('x-forwarded-proto') ??

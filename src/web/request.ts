@@ -17,6 +17,7 @@ export class HttpRequest implements SecurityRequest {
   readonly #source: RequestSource;
   readonly #target: string;
   readonly #client: Client;
+  readonly #authorization: string | undefined;
   #query: URLSearchParams | undefined;
   #readings: PathReadings | undefined;
 
@@ -29,6 +30,8 @@ export class HttpRequest implements SecurityRequest {
     this.#target = target;
     // Read now: a socket forgets its peer when it closes.
     this.#client = forwarding.clientOf(source);
+    // Several filters go by it, and must all see the same.
+    this.#authorization = source.header('authorization');
   }
 
   get target(): string {
@@ -56,7 +59,7 @@ export class HttpRequest implements SecurityRequest {
   }
 
   get host(): string | undefined {
-    return this.#client.host;
+    return this.#client.forwardedHost ?? this.#source.host;
   }
 
   /** See `RequestSource.parsedBody`. */
@@ -65,7 +68,7 @@ export class HttpRequest implements SecurityRequest {
   }
 
   header(name: string): string | undefined {
-    return this.#source.header(name.toLowerCase());
+    return name === 'authorization' ? this.#authorization : this.#source.header(name.toLowerCase());
   }
 
   cookie(name: string): string | undefined {
@@ -91,10 +94,22 @@ export function isXmlHttpRequest(request: SecurityRequest): boolean {
   return request.header('x-requested-with') === 'XMLHttpRequest';
 }
 
-/** What follows `scheme` (given in lower case) in the Authorization header, if anything does. */
-export function credentialsFor(request: SecurityRequest, scheme: string): string | undefined {
+/** Whether the Authorization header names `scheme`, in any letter case. */
+export function hasScheme(request: SecurityRequest, scheme: 'Basic' | 'Bearer'): boolean {
   const header = request.header('authorization');
-  if (header?.[scheme.length] !== ' ') return undefined;
-  if (header.slice(0, scheme.length).toLowerCase() !== scheme) return undefined;
-  return header.slice(scheme.length + 1).trim();
+  if (header?.[scheme.length] !== ' ') return false;
+  const sent = header.slice(0, scheme.length);
+  return sent === scheme || sent.toLowerCase() === scheme.toLowerCase();
+}
+
+/** What follows `scheme` in the Authorization header, if that names it. */
+export function credentialsFor(
+  request: SecurityRequest,
+  scheme: 'Basic' | 'Bearer',
+): string | undefined {
+  if (!hasScheme(request, scheme)) return undefined;
+  return request
+    .header('authorization')
+    ?.slice(scheme.length + 1)
+    .trim();
 }

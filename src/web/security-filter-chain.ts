@@ -1,7 +1,7 @@
 import type { Awaitable } from '../core/awaitable.js';
 import type { SecurityRequest } from '../core/security-request.js';
 import type { UrlRules } from './authorization/url-rules.js';
-import { BuiltInFilter, type FilterStep } from './built-in-filter.js';
+import { BuiltInFilter, type RestOfChain } from './built-in-filter.js';
 import { superviseFilter } from './custom-filter.js';
 import type { ExceptionTranslator } from './exception-translation/translator.js';
 import type { Exchange } from './exchange.js';
@@ -25,29 +25,32 @@ export class SecurityFilterChain {
   readonly filters: readonly Filter[];
   /** @internal */
   readonly parts: ChainParts;
-  readonly #steps: readonly FilterStep[];
+  readonly #runFilters: RestOfChain;
 
   /** @internal */
   constructor(parts: ChainParts) {
     this.parts = parts;
     this.filters = Object.freeze([...parts.filters]);
-    this.#steps = parts.filters.map((filter) =>
-      filter instanceof BuiltInFilter ? filter.step : superviseFilter(filter),
-    );
+    this.#runFilters = parts.filters.reduceRight(link, admitUnlessAnswered);
   }
 
-  /** @internal Runs the filters, and `admit` if all of them go on. */
-  run(exchange: Exchange, admit: () => Awaitable<void>): Awaitable<void> {
-    const { request, response } = exchange;
+  /** @internal Runs the filters, and admits the request if all of them go on. */
+  run(exchange: Exchange): Awaitable<void> {
+    const { request } = exchange;
     for (const applies of this.parts.cookieExemptions) {
       if (applies(request) === true) request.ignoresCookies = true;
     }
-    const from = (index: number): Awaitable<void> => {
-      // A filter that has answered has refused, even if it then goes on.
-      if (response.sent) return undefined;
-      const step = this.#steps[index];
-      return step ? step(exchange, () => from(index + 1)) : admit();
-    };
-    return from(0);
+    return this.#runFilters(exchange);
   }
+}
+
+/** Puts `filter` in front of `rest`. This is done once, and not for each request. */
+function link(rest: RestOfChain, filter: Filter): RestOfChain {
+  const step = filter instanceof BuiltInFilter ? filter.step : superviseFilter(filter);
+  // A filter that has answered has refused, even if it then goes on.
+  return (exchange) => (exchange.response.sent ? undefined : step(exchange, rest));
+}
+
+function admitUnlessAnswered(exchange: Exchange): Awaitable<void> {
+  return exchange.response.sent ? undefined : exchange.admit();
 }

@@ -55,12 +55,11 @@ function addHooks(app: FastifyInstance, proxy: FilterChainProxy): void {
       done();
       return passage.untilAnswered();
     });
-    const deliver = (): void => {
-      const answer = passage.takeAnswer();
-      if (answer) passage.inScope(() => void reply.send(prepare(reply, answer)));
-    };
-    if (isPromiseLike(served)) served.then(deliver, (error: unknown) => passage.breakOff(error));
-    else deliver();
+    if (!isPromiseLike(served)) return deliver(passage, reply);
+    served.then(
+      () => deliver(passage, reply),
+      (error: unknown) => passage.breakOff(error),
+    );
   });
   void app.after(() => runBeforePartialHooks(app));
 
@@ -75,12 +74,18 @@ function addHooks(app: FastifyInstance, proxy: FilterChainProxy): void {
   app.addHook('onSend', (request, reply, _payload, done) => {
     const passage = NodePassage.find(request.raw);
     if (!passage) reportEscape(request.raw, reply.statusCode);
-    void after(passage?.conclude(), () => {
-      const answer = passage?.takeAnswer();
+    if (!passage?.hasUnfinishedWork) return done();
+    void after(passage.conclude(), () => {
+      const answer = passage.takeAnswer();
       if (answer) done(null, prepare(reply, answer) ?? '');
       else done();
     });
   });
+}
+
+function deliver(passage: NodePassage, reply: FastifyReply): void {
+  const answer = passage.takeAnswer();
+  if (answer) passage.inScope(() => void reply.send(prepare(reply, answer)));
 }
 
 /** A hook that calls `done` from a pool's callback goes on in the context of another request. */

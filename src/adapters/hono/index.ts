@@ -118,13 +118,6 @@ function replaceResponse(c: Context, response: Response): void {
   c.res = response;
 }
 
-const LIVE_VARIABLES: PropertyDescriptor = {
-  get(this: Context): object {
-    const variables = Reflect.get(Object.getPrototypeOf(this) as object, 'var', this) as object;
-    return { ...variables, authentication: this.get('authentication') };
-  },
-};
-
 /** `c.set` would keep the caller of this moment, and miss a later login or logout. */
 function exposeAuthentication(c: Context, passage: Passage): void {
   if (findPassage(c)) return;
@@ -134,7 +127,27 @@ function exposeAuthentication(c: Context, passage: Passage): void {
     key === 'authentication' ? passage.authentication : get(key);
   // Named first, to keep it out of V8's old space: see NodePassage.
   c.get = live;
-  Object.defineProperty(c, 'var', LIVE_VARIABLES);
+  extendVariables(Object.getPrototypeOf(c) as object);
+}
+
+const extended = new WeakSet<object>();
+
+/** Adds the caller to `c.var`, once for the class. A request that has met no `secure()` is as before. */
+function extendVariables(prototype: object): void {
+  if (extended.has(prototype)) return;
+  extended.add(prototype);
+  const original = Object.create(
+    Object.getPrototypeOf(prototype) as object,
+    Object.getOwnPropertyDescriptors(prototype),
+  ) as object;
+  Object.defineProperty(prototype, 'var', {
+    configurable: true,
+    get(this: Context): unknown {
+      const variables = Reflect.get(original, 'var', this) as object;
+      const passage = findPassage(this);
+      return passage ? { ...variables, authentication: passage.authentication } : variables;
+    },
+  });
 }
 
 /** Hono's default error handler logs a stack trace for any error that has no `getResponse`. */

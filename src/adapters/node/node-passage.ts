@@ -91,16 +91,14 @@ export class NodePassage extends Passage {
   /** Waits for the last moment, so that the application's own headers are known. */
   #mergeHeadersOnCommit(): void {
     const res = this.#res;
-    const writeHead = Reflect.get(res, 'writeHead') as Method<ServerResponse>;
+    const writeHead = res.writeHead.bind(res) as Method<ServerResponse>;
     const merging = (status: number, second?: unknown, third?: unknown): ServerResponse => {
       const hasReason = typeof second === 'string';
       const headers = new PendingHeaders(res, hasReason ? third : (third ?? second));
       if (!this.current) reportEscape(this.#req, status);
       this.mergeHeadersInto(headers);
       this.#onAnswer?.forEach((resolve) => resolve());
-      return hasReason
-        ? writeHead.call(res, status, second, headers.all)
-        : writeHead.call(res, status, headers.all);
+      return hasReason ? writeHead(status, second, headers.all) : writeHead(status, headers.all);
     };
     // Named first: V8 puts a function that is assigned straight to a property in its old space,
     // from where it would keep the whole request alive until a full collection.
@@ -109,10 +107,10 @@ export class NodePassage extends Passage {
 
   /** Stream events fire in the socket's context, where a body parser would lose the user. */
   #emitInScope(emitter: EventEmitter): void {
-    const emit = Reflect.get(emitter, 'emit') as Method<boolean>;
+    const emit = emitter.emit.bind(emitter) as Method<boolean>;
     const scoped = (...args: unknown[]): boolean => {
       try {
-        return this.inScope(() => emit.apply(emitter, args));
+        return this.inScope(emit, ...args);
       } finally {
         if (emitter === this.#res && args[0] === 'close') this.#onClose();
       }

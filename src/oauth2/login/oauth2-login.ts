@@ -127,7 +127,7 @@ function loginFilter(flows: readonly ProviderFlow[], login: BrowserLogin): Built
   const step: FilterStep = (exchange, next) => {
     const { method, rawPath, ignoresCookies } = exchange.request;
     const answer = method === 'GET' && !ignoresCookies ? answers.get(rawPath) : undefined;
-    if (!answer) return next();
+    if (!answer) return next(exchange);
     exchange.response.setHeader('Cache-Control', 'no-store');
     return answer(exchange);
   };

@@ -17,7 +17,7 @@ export class AnonymousFilter extends BuiltInFilter {
   constructor(readonly createToken: () => AnonymousAuthenticationToken) {
     super('anonymous', (exchange, next) => {
       exchange.authentication ??= createToken();
-      return next();
+      return next(exchange);
     });
   }
 }

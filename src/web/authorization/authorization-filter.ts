@@ -9,7 +9,7 @@ import type { UrlRules } from './url-rules.js';
 export function authorizationFilter(rules: UrlRules): BuiltInFilter {
   return new BuiltInFilter('authorization', (exchange, next) =>
     after(rules.judge(exchange.request, exchange.authentication), (refused) => {
-      if (!refused?.decision.refusal) return next();
+      if (!refused?.decision.refusal) return next(exchange);
       const { request, authentication } = exchange;
       reportDenial(refused.decision, () =>
         after(ruleHints({ rules, request, authentication }, refused.match), (hints) => ({

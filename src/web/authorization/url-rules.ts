@@ -3,7 +3,7 @@ import type { AccessDecisionManager } from '../../authorization/decision-manager
 import type { RuleSettings } from '../../authorization/rule-settings.js';
 import { describeAttribute } from '../../authorization/rule.js';
 import { AnonymousAuthenticationToken, type Authentication } from '../../core/authentication.js';
-import { after, type Awaitable, firstResult } from '../../core/awaitable.js';
+import { after, type Awaitable, isPromiseLike } from '../../core/awaitable.js';
 import { AccessDeniedException, ConfigurationError, withoutStack } from '../../core/exceptions.js';
 import { type Match, RequestIndex } from '../matching/request-index.js';
 import { describeMatcher } from '../matching/request-matcher.js';
@@ -53,14 +53,10 @@ export class UrlRules {
     request: HttpRequest,
     authentication: Authentication | undefined,
   ): Awaitable<UrlRefusal | undefined> {
-    return after(this.index.resolve(request, request.readings), (matches) =>
-      firstResult(matches, (match) =>
-        after(
-          this.decide(match, request, authentication),
-          (decision) => decision.refusal && { match, decision },
-        ),
-      ),
-    );
+    const matches = this.index.resolve(request, request.readings);
+    return isPromiseLike(matches)
+      ? after(matches, (settled) => this.#firstRefusal(settled, request, authentication))
+      : this.#firstRefusal(matches, request, authentication);
   }
 
   /** Decides about what one reading matched. With no rule, the answer is no. */
@@ -75,6 +71,27 @@ export class UrlRules {
     if (match.entry) return authorize(match.entry.target, caller, object);
     const refusal = withoutStack(() => new AccessDeniedException('No rule matches this request'));
     return { guard: this.#noRule, authentication: caller, object, ballots: [], refusal };
+  }
+
+  #firstRefusal(
+    matches: readonly Match<UrlRule>[],
+    request: HttpRequest,
+    authentication: Authentication | undefined,
+  ): Awaitable<UrlRefusal | undefined> {
+    for (let index = 0; index < matches.length; index++) {
+      const match = matches[index] as Match<UrlRule>;
+      const decision = this.decide(match, request, authentication);
+      if (isPromiseLike(decision)) {
+        const rest = matches.slice(index + 1);
+        return after(decision, (settled) =>
+          settled.refusal
+            ? { match, decision: settled }
+            : this.#firstRefusal(rest, request, authentication),
+        );
+      }
+      if (decision.refusal) return { match, decision };
+    }
+    return undefined;
   }
 
   #add(declaration: RuleDeclaration, isImplied: boolean): void {

@@ -25,14 +25,14 @@ export function httpBasic(options: HttpBasicOptions = {}): SecurityConfigurer {
         error.status === 401 && !isXmlHttpRequest(request) ? challenge : undefined,
       );
       const filter = new BuiltInFilter('basic', (exchange, next) => {
-        const encoded = credentialsFor(exchange.request, 'basic');
-        if (encoded === undefined) return next();
+        const encoded = credentialsFor(exchange.request, 'Basic');
+        if (encoded === undefined) return next(exchange);
         const token = decode(encoded);
         const known = exchange.authentication;
-        if (trustLevel(known) === 'full' && known?.name === token.name) return next();
+        if (trustLevel(known) === 'full' && known?.name === token.name) return next(exchange);
         return verifyLogin(manager, token).then((authentication) => {
           exchange.authentication = authentication;
-          return next();
+          return next(exchange);
         });
       });
       chain.addFilterAt(filter, 'basic');

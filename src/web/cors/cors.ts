@@ -111,16 +111,16 @@ export function cors(options: CorsOptions): SecurityConfigurer {
     // Also without an Origin: a cache must not serve that answer to a request that has one.
     response.setHeader('Vary', 'Origin');
     const origin = request.header('origin');
-    if (origin === undefined) return next();
+    if (origin === undefined) return next(exchange);
     return after(allows(origin), (allowed): Awaitable<void> => {
       const method =
         request.method === 'OPTIONS' ? request.header('access-control-request-method') : undefined;
       if (method !== undefined) return answerPreflight(exchange, origin, method, allowed);
       // A browser sends a simple GET or POST without asking first, whatever the list says.
-      if (!allowed || !methods.has(request.method)) return next();
+      if (!allowed || !methods.has(request.method)) return next(exchange);
       allowOrigin(exchange, origin);
       if (exposed) response.setHeader('Access-Control-Expose-Headers', exposed);
-      return next();
+      return next(exchange);
     });
   });
   return { configure: (chain) => chain.addFilterAt(filter, 'cors') };

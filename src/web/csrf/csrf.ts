@@ -114,13 +114,13 @@ export function csrf(options: CsrfOptions = {}): SecurityConfigurer {
 
       const filter = new CsrfFilter(tokens, parameterName, (exchange, next) => {
         const { request } = exchange;
-        if (request.ignoresCookies) return next();
+        if (request.ignoresCookies) return next(exchange);
         const isSafe = SAFE_METHODS.has(request.method);
         // Unless the mode was asked for, an API client's reads are not burdened with a cookie.
         if (cookies && (options.mode || !isSafe || request.header('authorization') === undefined)) {
           cookies.issue(exchange);
         }
-        if (isSafe) return next();
+        if (isSafe) return next(exchange);
         const checked = attempt(
           () => after(isIgnored(exchange), (ignored) => (ignored ? undefined : check(exchange))),
           (error) => {
@@ -128,7 +128,7 @@ export function csrf(options: CsrfOptions = {}): SecurityConfigurer {
             login.explainOrThrow(exchange, error);
           },
         );
-        return after(checked, () => (exchange.response.sent ? undefined : next()));
+        return after(checked, () => (exchange.response.sent ? undefined : next(exchange)));
       });
       chain.addFilterAt(filter, 'csrf');
 

@@ -39,10 +39,13 @@ const FALLBACK_CHALLENGE = 'Session realm="Realm"';
 export const exceptionTranslationFilter = new BuiltInFilter(
   'exception-translation',
   (exchange, next) =>
-    attempt(next, (error) => {
-      if (!canTranslate(exchange, error)) throw error;
-      return translateError(exchange, error);
-    }),
+    attempt(
+      () => next(exchange),
+      (error) => {
+        if (!canTranslate(exchange, error)) throw error;
+        return translateError(exchange, error);
+      },
+    ),
 );
 
 /** Whether `error` is ours to answer, and there is still time to. */

@@ -77,9 +77,9 @@ export function headers(options: HeadersOptions = {}): SecurityConfigurer {
   const overHttp = fixedHeaders(options, undefined);
   const overHttps =
     options.hsts === false ? overHttp : fixedHeaders(options, hstsValue(options.hsts));
-  const filter = new BuiltInFilter('headers', ({ request, response }, next) => {
-    response.defaultHeaders = request.secure ? overHttps : overHttp;
-    return next();
+  const filter = new BuiltInFilter('headers', (exchange, next) => {
+    exchange.response.defaultHeaders = exchange.request.secure ? overHttps : overHttp;
+    return next(exchange);
   });
   return { configure: (chain) => chain.addFilterAt(filter, 'headers') };
 }

@@ -147,7 +147,9 @@ export function formLogin(options: FormLoginOptions = {}): SecurityConfigurer {
       const filter = new BuiltInFilter(
         'username-password',
         (exchange, next) =>
-          isPostTo(exchange.request, form.action) ? answer(exchange, login, manager) : next(),
+          isPostTo(exchange.request, form.action)
+            ? answer(exchange, login, manager)
+            : next(exchange),
         [{ method: 'POST', path: form.action }],
       );
       chain.addFilterAt(filter, 'username-password');

@@ -39,12 +39,12 @@ export const loginPage: SecurityConfigurer = {
     const serve: FilterStep = (exchange, next) => {
       const { request, response } = exchange;
       const isRead = request.method === 'GET' || request.method === 'HEAD';
-      if (request.rawPath !== page || !isRead) return next();
+      if (request.rawPath !== page || !isRead) return next(exchange);
       if (request.target === page + STYLESHEET_QUERY) {
         response.setHeader('Cache-Control', 'private, max-age=31536000, immutable');
         return response.send(200, STYLESHEET, 'text/css; charset=utf-8');
       }
-      return generated ? showPage(exchange, login) : next();
+      return generated ? showPage(exchange, login) : next(exchange);
     };
     // After remember-me, whose new session would make a token that was already shown stale.
     const endpoints = generated ? [{ method: 'GET', path: page }] : [];

@@ -58,7 +58,8 @@ export function logoutEndpoint(options?: LogoutOptions): SecurityConfigurer {
       if (!options && !login.enabled) return;
       const filter = new BuiltInFilter(
         'logout',
-        (exchange, next) => (isPostTo(exchange.request, path) ? answer(exchange, login) : next()),
+        (exchange, next) =>
+          isPostTo(exchange.request, path) ? answer(exchange, login) : next(exchange),
         [{ method: 'POST', path }],
       );
       chain.addFilterAt(filter, 'logout');

@@ -2,8 +2,13 @@ import { after, type Awaitable, firstResult } from '../../core/awaitable.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import { matchPattern, NO_VARIABLES, type Variables } from './match.js';
 import { type PathReadings, type Reading, spellingOf } from './readings.js';
-import { hides, type RequestMatcher, type RequestPredicate } from './request-matcher.js';
-import { Candidates, SegmentTree } from './segment-tree.js';
+import {
+  acceptsMethod,
+  hides,
+  type RequestMatcher,
+  type RequestPredicate,
+} from './request-matcher.js';
+import { type Path, SegmentTree } from './segment-tree.js';
 
 /** A matcher and what it leads to: a rule, a chain, an exemption. */
 export interface IndexEntry<Target> {
@@ -40,33 +45,35 @@ export class RequestIndex<Target> {
   findHiding(matcher: RequestMatcher): IndexEntry<Target> | undefined {
     // A wildcard's source is no literal's key, so it follows only the wildcard branches.
     const keys = matcher.pattern.segments.map(({ source }) => ({ decoded: source }));
-    const candidates = new Candidates<IndexEntry<Target>>(matcher.method);
-    candidates.collect(this.#root, keys);
-    return candidates.inOrder().find((entry) => hides(entry.matcher, matcher));
+    return this.#candidates(matcher.method, [keys]).find((entry) => hides(entry.matcher, matcher));
   }
 
   /** The first match under each reading of the path, with equal results given once. */
   resolve(request: SecurityRequest, readings: PathReadings): Awaitable<Match<Target>[]> {
     const { method } = request;
-    const candidates = new Candidates<IndexEntry<Target>>(method);
-    candidates.collect(this.#root, readings.exact.segments);
-    const entry = candidates.first;
-    if (
-      readings.isPlain &&
-      entry &&
-      !entry.matcher.predicate &&
-      !entry.matcher.pattern.variesWithCase
-    ) {
-      // Nothing comes before it, and what matches exactly matches under the laxer readings too.
-      const variables = matchPattern(entry.matcher.pattern, readings.exact);
-      if (variables && (variables === NO_VARIABLES || !entry.matcher.pattern.isDeep)) {
-        return [{ entry, variables, reading: readings.exact }];
-      }
-    }
-    for (const segments of new Set(readings.all.map((reading) => reading.segments))) {
-      if (segments !== readings.exact.segments) candidates.collect(this.#root, segments);
-    }
-    return matchEachReading(candidates.inOrder(), request, readings.all);
+    const match = readings.isPlain && this.#matchForAllReadings(method, readings.exact);
+    if (match) return [match];
+    const paths = new Set(readings.all.map((reading) => reading.segments));
+    return matchEachReading(this.#candidates(method, [...paths]), request, readings.all);
+  }
+
+  /** For a plain path: the match that every reading must come to, if that is evident from one. */
+  #matchForAllReadings(method: string, exact: Reading): Match<Target> | undefined {
+    const entry = this.#root.firstCandidate(method, exact.segments);
+    if (!entry) return undefined;
+    const { pattern, predicate } = entry.matcher;
+    if (predicate || pattern.variesWithCase) return undefined;
+    // Nothing comes before it, and what matches exactly matches under the laxer readings too.
+    const variables = matchPattern(pattern, exact);
+    if (!variables || (variables !== NO_VARIABLES && pattern.isDeep)) return undefined;
+    return { entry, variables, reading: exact };
+  }
+
+  /** The entries for `method` that any of `paths` leads to, in order. */
+  #candidates(method: string | undefined, paths: readonly Path[]): IndexEntry<Target>[] {
+    return [...new Set(paths.flatMap((path) => this.#root.candidates(path)))]
+      .filter(({ matcher }) => acceptsMethod(matcher, method))
+      .sort((a, b) => a.order - b.order);
   }
 }
 

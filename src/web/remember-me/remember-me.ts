@@ -81,20 +81,20 @@ export function rememberMe(options: RememberMeOptions = {}): SecurityConfigurer 
       const service = new RememberMeService(settings);
       chain.shared(SessionSupport).listeners.push(service);
       const filter = new BuiltInFilter('remember-me', (exchange, next) => {
-        if (exchange.authentication) return next();
+        if (exchange.authentication) return next(exchange);
         const [value, rival] = cookie.readAll(exchange);
         if (
           value === undefined ||
           exchange.get(IDENTIFICATION_FAILURE) ||
           exchange.get(SIGNED_OUT)
         ) {
-          return next();
+          return next(exchange);
         }
         if (rival !== undefined) {
           log('info', `A browser sent more than one ${cookie.name} cookie, so none was believed.`);
-          return next();
+          return next(exchange);
         }
-        return service.autoLogin(exchange, value).then(next);
+        return service.autoLogin(exchange, value).then(() => next(exchange));
       });
       chain.addFilterAt(filter, 'remember-me');
     },

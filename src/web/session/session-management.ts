@@ -36,7 +36,7 @@ export function sessionManagement(options: SessionManagementOptions = {}): Secur
       const check = (support.checkUser = userCheck(options, chain));
       const context = new ContextFilter(support, (exchange, next) => {
         const [secret, rival] = presentedSecrets(exchange, settings);
-        if (secret === undefined) return next();
+        if (secret === undefined) return next(exchange);
         const session = new BrowserSession(exchange, settings);
         exchange.set(SESSION, session);
         const restored = attempt(
@@ -46,7 +46,7 @@ export function sessionManagement(options: SessionManagementOptions = {}): Secur
           },
           (error) => noteOutage(exchange, error),
         );
-        return after(restored, next);
+        return after(restored, () => next(exchange));
       });
       chain.addFilterAt(context, 'context');
       if (settings.policy === 'stateless') return;
@@ -57,9 +57,11 @@ export function sessionManagement(options: SessionManagementOptions = {}): Secur
         if (exchange.get(SESSION)?.revoked) {
           return signOut(exchange).then(() => login.answerRevoked(exchange));
         }
-        if (settings.policy !== 'always' || !lacksSession(exchange)) return next();
+        if (settings.policy !== 'always' || !lacksSession(exchange)) return next(exchange);
         const opened = sessionOf(exchange).open();
-        return opened.catch((error: unknown) => noteOutage(exchange, error)).then(next);
+        return opened
+          .catch((error: unknown) => noteOutage(exchange, error))
+          .then(() => next(exchange));
       });
       chain.addFilterAfter(upkeep, 'cors');
     },

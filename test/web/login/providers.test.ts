@@ -24,7 +24,7 @@ const providers = (...names: string[]) => ({
       const { path } = exchange.request;
       if (path === '/denied')
         return login.fail(exchange, new BadCredentialsException(), 'login_provider_failed');
-      if (path !== '/back') return next();
+      if (path !== '/back') return next(exchange);
       const user = UsernamePasswordAuthenticationToken.authenticated('cy', null, []);
       const { savedPage } = await signIn(exchange, user, {
         attributes: { exit: 'https://id.test/bye' },
