@@ -43,7 +43,8 @@ async function stacks(framework, algorithm, users, peerCache) {
 export async function knownTokens(run) {
   for (const framework of run.frameworks) {
     const { entries, tokens, forged, key } = await stacks(framework, 'HS512', 1000, true);
-    const start = (guard) => startServer({ framework, guard, algorithm: 'HS512', key });
+    const start = (guard) =>
+      startServer({ framework, guard, algorithm: 'HS512', key, peerCache: true });
     const accepted = tokens.map((token) => withToken(token));
     entries.push({ name: FLOOR, server: await start('floor'), next: inTurn(accepted) });
     const refusals = [
@@ -53,9 +54,16 @@ export async function knownTokens(run) {
     ];
     for (const [name, status, requests] of refusals)
       entries.push({ name, status, server: await start('wardkeep'), next: inTurn(requests) });
+    entries.push({
+      name: '401, forged token, by the peer',
+      status: 401,
+      server: await start(PEERS[framework]),
+      next: inTurn([withToken(forged)]),
+    });
 
     const work = `Bearer token, 1,000 users, ${framework}`;
     const [peer, ours, floor, ...refused] = await compare(work, entries, run);
+    const [, ourForgery, , peerForgery] = refused;
     run.targets.push(target(work, ours, peer, PEERS[framework], 1 / 3));
     refusals.forEach(([name], index) =>
       run.targets.push(
@@ -63,7 +71,8 @@ export async function knownTokens(run) {
       ),
     );
     run.notes.push(
-      `On ${framework}, ${FLOOR} cost ${withSpread(ratios(floor, peer))} of the peer.`,
+      `On ${framework}, against the peer: ${FLOOR}, ${withSpread(ratios(floor, peer))}; ` +
+        `refusing a forged token, ${withSpread(ratios(ourForgery, peerForgery))}.`,
     );
     for (const { server } of entries) server.stop();
   }
