@@ -1,5 +1,5 @@
 import { type Authentication, trustLevel } from '../core/authentication.js';
-import { after, attempt, type Awaitable } from '../core/awaitable.js';
+import { after, type Awaitable, isPromiseLike } from '../core/awaitable.js';
 import {
   AuthenticationCredentialsNotFoundException,
   ConfigurationError,
@@ -12,10 +12,11 @@ import { checkOptions, choiceOption, integerOption, methodOf } from '../core/opt
 import type { SecurityRequest } from '../core/security-request.js';
 import { askService } from '../core/timeout.js';
 import { quotedRealm } from '../web/basic/http-basic.js';
-import { BuiltInFilter, type FilterStep } from '../web/built-in-filter.js';
+import { BuiltInFilter, type FilterStep, type RestOfChain } from '../web/built-in-filter.js';
 import type { SecurityConfigurer } from '../web/chain-builder.js';
 import type { Challenge } from '../web/exception-translation/handlers.js';
 import { IDENTIFICATION_FAILURE, translateError } from '../web/exception-translation/translator.js';
+import type { Exchange } from '../web/exchange.js';
 import { credentialsFor, hasScheme } from '../web/request.js';
 import { invalidToken, SELF_TIMED, type TokenVerifier } from './token-verifier.js';
 
@@ -55,21 +56,25 @@ export function bearerToken(
   if (!first) throw new ConfigurationError('bearerToken needs a verifier: a TokenProvider, say.');
   const judge = others.map(judgeWith).reduce(orElse, judgeWith(first));
 
+  const act = (verdict: Verdict, exchange: Exchange, next: RestOfChain): Awaitable<void> => {
+    if (!(verdict instanceof SecurityException)) {
+      exchange.authentication = verdict;
+      return next(exchange);
+    }
+    if (!isInvalid(verdict)) return translateError(exchange, verdict);
+    if (hasLogger()) log('info', `A bearer token was refused: ${verdict.message}`);
+    if (onInvalid === 'reject') return translateError(exchange, verdict);
+    // A later denial is then answered with this, so the client learns that it must refresh.
+    exchange.set(IDENTIFICATION_FAILURE, verdict);
+    return next(exchange);
+  };
+
   const step: FilterStep = (exchange, next) => {
     const token = credentialsFor(exchange.request, 'Bearer');
     if (token === undefined) return next(exchange);
-    return after(judge(token), (verdict) => {
-      if (!(verdict instanceof SecurityException)) {
-        exchange.authentication = verdict;
-        return next(exchange);
-      }
-      if (!isInvalid(verdict)) return translateError(exchange, verdict);
-      if (hasLogger()) log('info', `A bearer token was refused: ${verdict.message}`);
-      if (onInvalid === 'reject') return translateError(exchange, verdict);
-      // A later denial is then answered with this, so the client learns that it must refresh.
-      exchange.set(IDENTIFICATION_FAILURE, verdict);
-      return next(exchange);
-    });
+    const verdict = judge(token);
+    if (!isPromiseLike(verdict)) return act(verdict, exchange, next);
+    return after(verdict, (settled) => act(settled, exchange, next));
   };
 
   return {
@@ -103,7 +108,15 @@ function isInvalid(verdict: Verdict): boolean {
 }
 
 function judgeWith(verify: Verify): (token: string) => Awaitable<Verdict> {
-  return (token) => attempt<Verdict>(() => after(verify(token), requireVerified), asRefusal);
+  return (token) => {
+    try {
+      const result = verify(token);
+      if (!isPromiseLike(result)) return requireVerified(result);
+      return Promise.resolve(result).then(requireVerified).catch(asRefusal);
+    } catch (error) {
+      return asRefusal(error);
+    }
+  };
 }
 
 function requireVerified(result: Authentication | null): Verdict {

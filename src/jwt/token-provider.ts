@@ -164,11 +164,8 @@ export class TokenProvider implements TokenVerifier {
     const cached = this.#read(token);
     const { identity, validity } = cached.content;
     checkValidity(validity);
-    if (!this.#revocations) return this.#authenticate(token, identity);
-    cached.revocable ??= revocable(token, identity);
-    return after(this.#revocations.check(cached.revocable), () =>
-      this.#authenticate(token, identity),
-    );
+    if (this.#revocations) return this.#unlessRevoked(this.#revocations, token, cached);
+    return this.#authenticate(token, identity);
   }
 
   /** Replaces the keys without a restart. Tokens of a key that is left out stop working at once. */
@@ -237,14 +234,29 @@ export class TokenProvider implements TokenVerifier {
   #read(token: string): CachedToken {
     let cached = this.#cache.get(token);
     if (cached) return cached;
-    cached = { content: this.#format.read(this.#keys.check(token)), revocable: undefined };
+    const content = this.#format.read(this.#keys.check(token));
+    cached = { content, revocable: undefined };
     this.#cache.set(token, cached);
     return cached;
   }
 
+  #unlessRevoked(
+    revocations: Revocations,
+    token: string,
+    cached: CachedToken,
+  ): Awaitable<BearerTokenAuthentication> {
+    const { identity } = cached.content;
+    cached.revocable ??= revocable(token, identity);
+    return after(revocations.check(cached.revocable), () => this.#authenticate(token, identity));
+  }
+
   #authenticate(token: string, identity: TokenPrincipal): Awaitable<BearerTokenAuthentication> {
-    if (!this.#checkUser && !this.#toPrincipal)
-      return new BearerTokenAuthentication(token, identity);
+    return this.#checkUser || this.#toPrincipal
+      ? this.#askHooks(token, identity)
+      : new BearerTokenAuthentication(token, identity);
+  }
+
+  #askHooks(token: string, identity: TokenPrincipal): Awaitable<BearerTokenAuthentication> {
     return after(this.#checkUser?.(identity.username, identity.claims), (user) => {
       const current = user ? { ...identity, authorities: [...user.authorities] } : identity;
       const hook = this.#toPrincipal;

@@ -1,4 +1,4 @@
-import { after, attempt, type Awaitable } from '../core/awaitable.js';
+import { after, type Awaitable, isPromiseLike } from '../core/awaitable.js';
 import {
   ConfigurationError,
   RequestRejectedException,
@@ -81,11 +81,18 @@ export class FilterChainProxy {
     return after(this.index.resolve(request, request.readings), agreedChain);
   }
 
-  readonly #judge = (exchange: Exchange): Awaitable<void> =>
-    attempt(
-      () => after(this.chainFor(exchange.request), (chain) => runChain(exchange, chain)),
-      (error) => recover(exchange, error),
-    );
+  readonly #judge = (exchange: Exchange): Awaitable<void> => {
+    try {
+      const chain = this.chainFor(exchange.request);
+      const served = isPromiseLike(chain)
+        ? after(chain, (chosen) => runChain(exchange, chosen))
+        : runChain(exchange, chain);
+      if (!isPromiseLike(served)) return served;
+      return Promise.resolve(served).catch((error: unknown) => recover(exchange, error));
+    } catch (error) {
+      return recover(exchange, error);
+    }
+  };
 
   #addChain(chain: SecurityFilterChain): void {
     const { matchers, declaredAt } = chain.parts;

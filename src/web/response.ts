@@ -35,16 +35,22 @@ export interface SecurityResponse {
   redirect(location: string): void;
 }
 
-/** Header names and values, checked once and shared by all responses. */
-export type HeaderList = readonly (readonly [name: string, value: string])[];
+/** A header that has been checked. `key` is its name in lower case. */
+export interface Header {
+  readonly name: string;
+  readonly key: string;
+  readonly value: string;
+}
+
+const NO_HEADERS: readonly Header[] = [];
 
 /** The one implementation of `SecurityResponse`. It keeps its headers until the answer leaves. */
 export class HttpResponse implements SecurityResponse {
   /** The chain's fixed headers. Anything set later replaces them. */
-  defaultHeaders: HeaderList = [];
+  defaultHeaders = NO_HEADERS;
   readonly #sink: ResponseSink;
   readonly #request: SecurityRequest;
-  #headers: Map<string, readonly [string, string]> | undefined;
+  #headers: Map<string, Header> | undefined;
   #additions: Map<string, readonly [string, string]> | undefined;
   #sent = false;
 
@@ -67,7 +73,7 @@ export class HttpResponse implements SecurityResponse {
     validateHeaderValue(name, value);
     const key = name.toLowerCase();
     if (key === 'vary' || key === 'set-cookie') this.#add(`${key}:${value}`, name, value);
-    else (this.#headers ??= new Map()).set(key, [name, value]);
+    else (this.#headers ??= new Map()).set(key, { name, key, value });
   }
 
   setCookie(name: string, value: string, options: CookieOptions = {}): void {
@@ -125,14 +131,14 @@ export class HttpResponse implements SecurityResponse {
 
   /** Adapters call this once, as the answer leaves. The application's headers win on its answers. */
   mergeHeadersInto(outgoing: OutgoingHeaders): void {
-    for (const [name, value] of this.defaultHeaders) {
-      if (this.#headers?.has(name.toLowerCase())) continue;
-      if (this.#sent || !outgoing.has(name)) outgoing.set(name, value);
-    }
-    this.#headers?.forEach(([name, value]) => {
-      if (this.#sent || !outgoing.has(name)) outgoing.set(name, value);
-    });
+    for (const header of this.defaultHeaders)
+      if (!this.#headers?.has(header.key)) this.#offer(header, outgoing);
+    if (this.#headers) for (const header of this.#headers.values()) this.#offer(header, outgoing);
     this.#additions?.forEach(([name, value]) => outgoing.append(name, value));
+  }
+
+  #offer({ name, key, value }: Header, outgoing: OutgoingHeaders): void {
+    if (this.#sent || !outgoing.has(key)) outgoing.set(name, value);
   }
 
   #add(key: string, name: string, value: string): void {

@@ -129,6 +129,12 @@ test('c.var follows the context, and keeps other variables', async () => {
   expect(await (await app.request('/', as('bob'))).json()).toEqual(['bob', 'carol', 1]);
 });
 
+test('c.var is untouched in an application that is not secured', async () => {
+  await secured().get('/', ok).request('/', as('bob'));
+  const plain = new Hono().get('/', (c) => (c.set('authentication', 'mine'), c.json(c.var)));
+  expect(await (await plain.request('/', as('bob'))).json()).toEqual({ authentication: 'mine' });
+});
+
 test("an HTTPException stays the application's, and a refusal keeps earlier headers", async () => {
   const app = new Hono().use((c, next) => (c.header('x-id', '7'), next()));
   secured(adminOnly(), app).get('/', () => {

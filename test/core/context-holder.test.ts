@@ -99,7 +99,7 @@ describe('tokens', () => {
     expect(token.authorities).toEqual(['ROLE_USER']);
   });
 
-  test.each([['ROLE_USER'], [[{ authority: 'ROLE_USER' }]], [['']]])(
+  test.each([['ROLE_USER'], [[{ authority: 'ROLE_USER' }]], [['']], [Object.freeze([7])]])(
     '%j is refused as authorities',
     (bad) => {
       expect(() => UsernamePasswordAuthenticationToken.authenticated('alice', null, bad)).toThrow(

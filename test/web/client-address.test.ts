@@ -69,6 +69,16 @@ describe('forwarding headers count only under trustProxy, from the right', () =>
     },
   );
 
+  test('a proxy that is put in front of a busy server is still noticed, and never believed', async () => {
+    const log = captureLog();
+    const send = await behind(false);
+    for (let count = 0; count < 1010; count++) await send({});
+    expect(log).toEqual([]);
+    for (let count = 0; count < 101; count++)
+      expect((await send(forged)).json().remoteAddress).toBe('127.0.0.1');
+    expect(log).toMatchObject([{ level: 'warn', message: expect.stringMatching(/trustProxy/) }]);
+  }, 60_000);
+
   test.each([
     [true, '10.0.0.1'],
     [2, '203.0.113.9'],

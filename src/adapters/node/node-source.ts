@@ -56,9 +56,9 @@ export function isEncrypted(req: NodeRequest): boolean {
 
 /** The target that the router is working on, with the prefix that Express has cut off put back. */
 export function wholeTarget(req: NodeRequest): string {
-  const { baseUrl, originalUrl } = req as { baseUrl?: string; originalUrl?: string };
+  const mounted = req as { baseUrl?: string; originalUrl?: string };
   const url = req.url ?? '';
-  return baseUrl ? joinTarget(baseUrl, url, originalUrl) : url;
+  return mounted.baseUrl ? joinTarget(mounted.baseUrl, url, mounted.originalUrl) : url;
 }
 
 /** Undoes a mount. `sent` tells whether the `/` of a sub-application's root was really there. */

@@ -26,7 +26,8 @@ export class PendingHeaders implements OutgoingHeaders {
   }
 
   has(name: string): boolean {
-    return (this.all[this.#keyOf(name)] ?? this.#res?.getHeader(name)) !== undefined;
+    const key = this.#find(name);
+    return ((key && this.all[key]) ?? this.#res?.getHeader(name)) !== undefined;
   }
 
   set(name: string, value: string): void {
@@ -40,10 +41,14 @@ export class PendingHeaders implements OutgoingHeaders {
 
   /** The spelling under which `name` is already here, or else `name`. */
   #keyOf(name: string): string {
+    return this.#find(name) ?? name;
+  }
+
+  #find(name: string): string | undefined {
     for (const key in this.all) {
       if (key.length === name.length && key.toLowerCase() === name.toLowerCase()) return key;
     }
-    return name;
+    return undefined;
   }
 }
 

@@ -27,11 +27,13 @@ export function anonymous(options: AnonymousOptions = {}): SecurityConfigurer {
   checkOptions('anonymous', options, ['principal', 'authorities']);
   return {
     configure(chain) {
-      const { principal, authorities = [`${chain.rolePrefix}ANONYMOUS`] } = options;
+      const { principal } = options;
+      let { authorities = [`${chain.rolePrefix}ANONYMOUS`] } = options;
       const createToken = (): AnonymousAuthenticationToken =>
         new AnonymousAuthenticationToken(principal, authorities);
       try {
-        createToken();
+        // Checked and frozen, so that every token can share the list.
+        ({ authorities } = createToken());
       } catch (cause) {
         throw new ConfigurationError("anonymous() needs authorities such as ['ROLE_GUEST'].", {
           cause,

@@ -1,24 +1,31 @@
 import { reportDenial } from '../../authorization/report-denial.js';
-import { after } from '../../core/awaitable.js';
+import { after, type Awaitable } from '../../core/awaitable.js';
 import { BuiltInFilter } from '../built-in-filter.js';
 import { translateError } from '../exception-translation/translator.js';
+import type { Exchange } from '../exchange.js';
 import { describeReading, ruleHints } from './explain-match.js';
-import type { UrlRules } from './url-rules.js';
+import type { UrlRefusal, UrlRules } from './url-rules.js';
 
 /** The last filter: lets a request reach the application only if the rules grant it. */
 export function authorizationFilter(rules: UrlRules): BuiltInFilter {
-  return new BuiltInFilter('authorization', (exchange, next) =>
-    after(rules.judge(exchange.request, exchange.authentication), (refused) => {
-      if (!refused?.decision.refusal) return next(exchange);
-      const { request, authentication } = exchange;
-      reportDenial(refused.decision, () =>
-        after(ruleHints({ rules, request, authentication }, refused.match), (hints) => ({
-          reading: describeReading(refused.match.reading, request),
-          hints,
-        })),
-      );
-      // Answered here, not thrown: unwinding costs more than the rest of a refusal.
-      return translateError(exchange, refused.decision.refusal);
-    }),
+  return new BuiltInFilter('authorization', (exchange, next) => {
+    const verdict = rules.judge(exchange.request, exchange.authentication);
+    if (verdict === undefined) return next(exchange);
+    return after(verdict, (refused) =>
+      refused ? refuse(exchange, rules, refused) : next(exchange),
+    );
+  });
+}
+
+/** Answers, and does not throw: unwinding costs more than the rest of a refusal. */
+function refuse(exchange: Exchange, rules: UrlRules, refused: UrlRefusal): Awaitable<void> {
+  const { request, authentication } = exchange;
+  const { match, decision, refusal } = refused;
+  reportDenial(decision, () =>
+    after(ruleHints({ rules, request, authentication }, match), (hints) => ({
+      reading: describeReading(match.reading, request),
+      hints,
+    })),
   );
+  return translateError(exchange, refusal);
 }

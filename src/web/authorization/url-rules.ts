@@ -4,7 +4,12 @@ import type { RuleSettings } from '../../authorization/rule-settings.js';
 import { describeAttribute } from '../../authorization/rule.js';
 import { AnonymousAuthenticationToken, type Authentication } from '../../core/authentication.js';
 import { after, type Awaitable, isPromiseLike } from '../../core/awaitable.js';
-import { AccessDeniedException, ConfigurationError, withoutStack } from '../../core/exceptions.js';
+import {
+  AccessDeniedException,
+  ConfigurationError,
+  type SecurityException,
+  withoutStack,
+} from '../../core/exceptions.js';
 import { type Match, RequestIndex } from '../matching/request-index.js';
 import { describeMatcher } from '../matching/request-matcher.js';
 import type { HttpRequest } from '../request.js';
@@ -22,6 +27,7 @@ export interface UrlRule extends Guard {
 export interface UrlRefusal {
   readonly match: Match<UrlRule>;
   readonly decision: Decision;
+  readonly refusal: SecurityException;
 }
 
 /** The URL rules of one chain. */
@@ -85,11 +91,11 @@ export class UrlRules {
         const rest = matches.slice(index + 1);
         return after(decision, (settled) =>
           settled.refusal
-            ? { match, decision: settled }
+            ? { match, decision: settled, refusal: settled.refusal }
             : this.#firstRefusal(rest, request, authentication),
         );
       }
-      if (decision.refusal) return { match, decision };
+      if (decision.refusal) return { match, decision, refusal: decision.refusal };
     }
     return undefined;
   }

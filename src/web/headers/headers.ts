@@ -9,7 +9,7 @@ import {
 } from '../../core/options.js';
 import { BuiltInFilter } from '../built-in-filter.js';
 import type { SecurityConfigurer } from '../chain-builder.js';
-import type { HeaderList } from '../response.js';
+import type { Header } from '../response.js';
 
 /** Options of `Strict-Transport-Security`, which is sent over HTTPS only. */
 export interface HstsOptions {
@@ -84,11 +84,12 @@ export function headers(options: HeadersOptions = {}): SecurityConfigurer {
   return { configure: (chain) => chain.addFilterAt(filter, 'headers') };
 }
 
-function fixedHeaders(options: HeadersOptions, hsts: string | undefined): HeaderList {
-  const byName = new Map<string, readonly [string, string]>();
+function fixedHeaders(options: HeadersOptions, hsts: string | undefined): Header[] {
+  const byName = new Map<string, Header>();
   const add = (name: string, value: string): void => {
     checkHeader(name, value);
-    byName.set(name.toLowerCase(), [name, value]);
+    const key = name.toLowerCase();
+    byName.set(key, { name, key, value });
   };
   for (const [option, name, value] of SWITCHED)
     if (booleanOption(option, options[option], true)) add(name, value);

@@ -22,7 +22,11 @@ import {
   sessionOf,
   SessionSupport,
 } from './session-support.js';
-import { type SessionManagementOptions, sessionSettings } from './settings.js';
+import {
+  type SessionManagementOptions,
+  type SessionSettings,
+  sessionSettings,
+} from './settings.js';
 
 /** Loads the session that a request's cookie names, and makes its user the caller. */
 export function sessionManagement(options: SessionManagementOptions = {}): SecurityConfigurer {
@@ -35,18 +39,9 @@ export function sessionManagement(options: SessionManagementOptions = {}): Secur
       const support = chain.shared(SessionSupport);
       const check = (support.checkUser = userCheck(options, chain));
       const context = new ContextFilter(support, (exchange, next) => {
-        const [secret, rival] = presentedSecrets(exchange, settings);
-        if (secret === undefined) return next(exchange);
-        const session = new BrowserSession(exchange, settings);
-        exchange.set(SESSION, session);
-        const restored = attempt(
-          () => {
-            if (rival !== undefined) throw twoCookies(settings.cookie.name);
-            return after(session.load(secret), (user) => user && admit(exchange, user, check));
-          },
-          (error) => noteOutage(exchange, error),
-        );
-        return after(restored, () => next(exchange));
+        const secrets = presentedSecrets(exchange, settings);
+        if (secrets.length === 0) return next(exchange);
+        return after(restore(exchange, secrets, settings, check), () => next(exchange));
       });
       chain.addFilterAt(context, 'context');
       if (settings.policy === 'stateless') return;
@@ -66,6 +61,23 @@ export function sessionManagement(options: SessionManagementOptions = {}): Secur
       chain.addFilterAfter(upkeep, 'cors');
     },
   };
+}
+
+function restore(
+  exchange: Exchange,
+  [secret = '', rival]: readonly string[],
+  settings: SessionSettings,
+  check: UserCheck | undefined,
+): Awaitable<void> {
+  const session = new BrowserSession(exchange, settings);
+  exchange.set(SESSION, session);
+  return attempt(
+    () => {
+      if (rival !== undefined) throw twoCookies(settings.cookie.name);
+      return after(session.load(secret), (user) => user && admit(exchange, user, check));
+    },
+    (error) => noteOutage(exchange, error),
+  );
 }
 
 function admit(exchange: Exchange, user: Authentication, check?: UserCheck): Awaitable<void> {

@@ -71,7 +71,7 @@ export function supportOf(chain: SecurityFilterChain | undefined): SessionSuppor
 
 /** The session cookie's values that look like ours, if the chain reads it. */
 export function presentedSecrets(exchange: Exchange, settings: SessionSettings): string[] {
-  if (settings.policy === 'stateless') return [];
+  if (settings.policy === 'stateless' || exchange.request.ignoresCookies) return [];
   return settings.cookie.readAll(exchange).filter((value) => /^[\w-]{43}$/.test(value));
 }
 
