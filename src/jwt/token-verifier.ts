@@ -42,7 +42,7 @@ export class BearerTokenAuthentication extends AbstractAuthenticationToken {
   readonly #name: string;
 
   /** Only code that has verified `token` should make one. */
-  constructor(token: string, identity: TokenPrincipal, principal: unknown = copyOf(identity)) {
+  constructor(token: string, identity: TokenPrincipal, principal: unknown = { ...identity }) {
     const { username, authorities, claims } = identity;
     super({ principal, credentials: token, authorities, authenticated: true });
     this.claims = claims;
@@ -53,10 +53,6 @@ export class BearerTokenAuthentication extends AbstractAuthenticationToken {
   override get name(): string {
     return this.#name;
   }
-}
-
-function copyOf({ username, authorities, claims }: TokenPrincipal): TokenPrincipal {
-  return { username, authorities, claims };
 }
 
 /** The authentication for a verified token, with the principal that the application makes, if it does. */
