@@ -23,7 +23,10 @@ export function printTable(title, rows) {
 }
 
 /** Each round's sample over the other's of the same round, which met the same machine. */
-export const ratios = (ours, theirs) => ours.map((sample, round) => sample / theirs[round]);
+const ratios = (ours, theirs) => ours.map((sample, round) => sample / theirs[round]);
+
+/** The ratio of two costs, with its spread. */
+export const comparison = (ours, theirs) => withSpread(ratios(ours, theirs));
 
 /** A row of the table of targets: the median ratio must not pass `limit`. */
 export function target(work, ours, theirs, against, limit) {
@@ -35,6 +38,6 @@ export function target(work, ours, theirs, against, limit) {
     'That, µs': withSpread(theirs),
     Ratio: withSpread(ratio),
     Target: `≤ ${figure(limit)}`,
-    Met: median(ratio) <= limit ? 'yes' : '**no**',
+    Met: median(theirs) <= 0 ? 'too noisy' : median(ratio) <= limit ? 'yes' : '**no**',
   };
 }

@@ -23,7 +23,7 @@ const PARTS = {
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: 'string', default: '11' },
+    rounds: { type: 'string', default: '21' },
     framework: { type: 'string', multiple: true },
   },
 });
@@ -35,8 +35,18 @@ if (!parts.every((name) => Object.hasOwn(PARTS, name)) || !(Number(values.rounds
   process.exit(2);
 }
 
+// So that what the parts have started is stopped.
+process.on('SIGTERM', () => process.exit(143));
+
 const frameworks = values.framework ?? ['express', 'fastify', 'hono'];
-const run = { rounds: Number(values.rounds), frameworks, targets: [], details: [], notes: [] };
+const run = {
+  rounds: Number(values.rounds),
+  frameworks,
+  targets: [],
+  comparisons: [],
+  details: [],
+  notes: [],
+};
 const pinned = pin(process.pid, 0) ? 'client and server pinned apart' : 'not pinned';
 console.log(
   `Node ${process.version}, ${cpus().length} × ${cpus()[0].model}, ${pinned}, ${run.rounds} rounds`,
@@ -48,4 +58,5 @@ for (const name of parts) {
 }
 if (run.targets.length > 0) printTable('Targets', run.targets);
 if (run.notes.length > 0) console.log(`\n${run.notes.map((note) => `- ${note}`).join('\n')}`);
+if (run.comparisons.length > 0) printTable('Other comparisons', run.comparisons);
 if (run.details.length > 0) printTable('Whole requests', run.details);

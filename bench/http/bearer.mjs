@@ -1,6 +1,6 @@
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
 import { forgeToken, mintToken } from '../fixtures.mjs';
-import { ratios, target, withSpread } from '../report.mjs';
+import { comparison, target } from '../report.mjs';
 import { compare, inTurn } from './compare.mjs';
 import { rawRequest, sendRequests, startServer } from './load.mjs';
 
@@ -9,7 +9,6 @@ const PEERS = {
   fastify: '@fastify/helmet + @fastify/jwt',
   hono: 'secure-headers + hono/jwt',
 };
-const FLOOR = 'a context and four headers alone';
 /** More than Wardkeep's cache holds, so that taken in turn, each token is new to it. */
 const DISTINCT_TOKENS = 12_000;
 
@@ -43,37 +42,46 @@ async function stacks(framework, algorithm, users, peerCache) {
 export async function knownTokens(run) {
   for (const framework of run.frameworks) {
     const { entries, tokens, forged, key } = await stacks(framework, 'HS512', 1000, true);
-    const start = (guard) =>
-      startServer({ framework, guard, algorithm: 'HS512', key, peerCache: true });
+    const settings = { framework, algorithm: 'HS512', key, peerCache: true };
+    const add = async (name, status, requests, stack) => {
+      const server = await startServer({ ...settings, guard: 'wardkeep', ...stack });
+      entries.push({ name, status, server, next: inTurn(requests) });
+      return server;
+    };
     const accepted = tokens.map((token) => withToken(token));
-    entries.push({ name: FLOOR, server: await start('floor'), next: inTurn(accepted) });
-    const refusals = [
-      ['401, no token', 401, [rawRequest('/api/account')]],
-      ['401, forged token', 401, [withToken(forged)]],
-      ['403', 403, tokens.map((token) => withToken(token, '/management/audits'))],
-    ];
-    for (const [name, status, requests] of refusals)
-      entries.push({ name, status, server: await start('wardkeep'), next: inTurn(requests) });
-    entries.push({
-      name: '401, forged token, by the peer',
-      status: 401,
-      server: await start(PEERS[framework]),
-      next: inTurn([withToken(forged)]),
+    const forbidden = tokens.map((token) => withToken(token, '/management/audits'));
+    const guard = PEERS[framework];
+    await add('401, no token', 401, [rawRequest('/api/account')]);
+    await add('401, forged token', 401, [withToken(forged)]);
+    await add('403', 403, forbidden);
+    await add('the peer, forged token', 401, [withToken(forged)], { guard });
+    const trimmed = await add('the peer, four headers', 200, accepted, {
+      guard,
+      fourHeaders: true,
     });
+    await sendRequests(trimmed, 1, () => withToken(forged), 401);
+    await add('AsyncLocalStorage alone', 200, accepted, { guard: 'context' });
 
     const work = `Bearer token, 1,000 users, ${framework}`;
-    const [peer, ours, floor, ...refused] = await compare(work, entries, run);
-    const [, ourForgery, , peerForgery] = refused;
-    run.targets.push(target(work, ours, peer, PEERS[framework], 1 / 3));
-    refusals.forEach(([name], index) =>
-      run.targets.push(
-        target(`${name}, ${framework}`, refused[index], ours, 'an accepted request', 2),
-      ),
+    const [peer, ours, noToken, forgery, denial, peerForgery, peerTrimmed, context] = await compare(
+      work,
+      entries,
+      run,
     );
-    run.notes.push(
-      `On ${framework}, against the peer: ${FLOOR}, ${withSpread(ratios(floor, peer))}; ` +
-        `refusing a forged token, ${withSpread(ratios(ourForgery, peerForgery))}.`,
+    const refusal = (name, cost) =>
+      target(`${name}, ${framework}`, cost, ours, 'an accepted request', 2);
+    run.targets.push(
+      target(work, ours, peer, guard, 1 / 3),
+      refusal('401, no token', noToken),
+      refusal('401, forged token', forgery),
+      refusal('403', denial),
     );
+    run.comparisons.push({
+      Framework: framework,
+      'Against the peer with four headers': comparison(ours, peerTrimmed),
+      'A forged token, against the peer’s refusal': comparison(forgery, peerForgery),
+      'AsyncLocalStorage alone, against the peer': comparison(context, peer),
+    });
     for (const { server } of entries) server.stop();
   }
 }

@@ -37,6 +37,7 @@ export async function connectTo(server, connections = CONNECTIONS) {
   );
   await Promise.all(sockets.map((socket) => once(socket, 'connect')));
   let batch;
+  let failure;
 
   const starters = sockets.map((socket) => {
     let received = '';
@@ -46,7 +47,11 @@ export async function connectTo(server, connections = CONNECTIONS) {
       sentAt = performance.now();
       socket.write(batch.nextRequest());
     };
-    const fail = (error) => batch?.reject(error);
+    const fail = (error) => {
+      failure ??= error;
+      batch?.reject(failure);
+    };
+    socket.on('close', () => fail(new Error('The server closed a connection.')));
     socket.setTimeout(30_000, () => fail(new Error('The server stopped answering.')));
     socket.on('error', fail).on('data', (chunk) => {
       received += chunk;
@@ -64,6 +69,7 @@ export async function connectTo(server, connections = CONNECTIONS) {
   return {
     send: (count, nextRequest, expected) =>
       new Promise((resolve, reject) => {
+        if (failure) return reject(failure);
         batch = { count, unsent: count, nextRequest, expected, latencies: [], resolve, reject };
         for (const start of starters) start();
       }),

@@ -4,6 +4,8 @@ import { frameworks, guards } from './stacks.mjs';
 
 const [settings] = await once(process, 'message');
 const server = await frameworks[settings.framework]((app) => guards[settings.guard](app, settings));
+// Its connections are idle while the other stacks take their turns.
+server.keepAliveTimeout = 72_000;
 await once(server.listen(0, '127.0.0.1'), 'listening');
 
 process.on('disconnect', () => process.exit());

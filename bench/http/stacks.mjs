@@ -7,12 +7,19 @@ import { declareRules, TWELVE_RULES } from '../fixtures.mjs';
 const load = async (name) => (await import(name)).default;
 const account = (login) => ({ login, activated: true, langKey: 'en' });
 
-const DEFAULT_HEADERS = [
-  ['X-Content-Type-Options', 'nosniff'],
-  ['X-XSS-Protection', '0'],
-  ['Cache-Control', 'no-cache, no-store, max-age=0, must-revalidate'],
-  ['X-Frame-Options', 'DENY'],
+const without = (names) => Object.fromEntries(names.map((name) => [name, false]));
+const IN_BOTH = [
+  'crossOriginOpenerPolicy',
+  'crossOriginResourcePolicy',
+  'originAgentCluster',
+  'strictTransportSecurity',
+  'xDnsPrefetchControl',
+  'xDownloadOptions',
+  'xPermittedCrossDomainPolicies',
 ];
+/** Options that leave the peers four headers, as many as Wardkeep sends over HTTP. */
+const FOUR_BY_HELMET = without([...IN_BOTH, 'contentSecurityPolicy']);
+const FOUR_BY_HONO = without(IN_BOTH);
 
 async function bearerChain({ algorithm, key }) {
   const { HttpSecurity } = await import('wardkeep');
@@ -63,16 +70,13 @@ export const frameworks = { express: onExpress, fastify: onFastify, hono: onHono
 export const guards = {
   bare: () => () => 'user0',
 
-  /** No security at all: what Node and the framework charge for a context and the four headers. */
-  floor(app, { framework }) {
+  /** No security at all: what Node and the framework charge for carrying a context. */
+  context(app, { framework }) {
     const storage = new AsyncLocalStorage();
-    const enter = (res, next) => {
-      for (const [name, value] of DEFAULT_HEADERS) res.setHeader(name, value);
-      return storage.run('user0', next);
-    };
-    if (framework === 'express') app.use((_req, res, next) => enter(res, next));
-    else if (framework === 'hono') app.use((c, next) => enter(c.env.outgoing, next));
-    else app.addHook('onRequest', (_request, reply, done) => enter(reply.raw, done));
+    const enter = (next) => storage.run('user0', next);
+    if (framework === 'express') app.use((_req, _res, next) => enter(next));
+    else if (framework === 'hono') app.use((_c, next) => enter(next));
+    else app.addHook('onRequest', (_request, _reply, done) => enter(done));
     return () => storage.getStore();
   },
 
@@ -83,7 +87,7 @@ export const guards = {
     return () => currentUser()?.username;
   },
 
-  async 'helmet + passport-jwt'(app, { algorithm, key }) {
+  async 'helmet + passport-jwt'(app, { algorithm, key, fourHeaders }) {
     const passport = await load('passport');
     const { Strategy, ExtractJwt } = await load('passport-jwt');
     const options = {
@@ -93,12 +97,13 @@ export const guards = {
       algorithms: [algorithm],
     };
     passport.use(new Strategy(options, (claims, done) => done(null, claims)));
-    app.use((await load('helmet'))(), passport.authenticate('jwt', { session: false }));
+    const helmet = (await load('helmet'))(fourHeaders ? FOUR_BY_HELMET : {});
+    app.use(helmet, passport.authenticate('jwt', { session: false }));
     return (req) => req.user.sub;
   },
 
-  async '@fastify/helmet + @fastify/jwt'(app, { algorithm, key, peerCache }) {
-    await app.register(await load('@fastify/helmet'));
+  async '@fastify/helmet + @fastify/jwt'(app, { algorithm, key, peerCache, fourHeaders }) {
+    await app.register(await load('@fastify/helmet'), fourHeaders ? FOUR_BY_HELMET : {});
     await app.register(await load('@fastify/jwt'), {
       secret: algorithm === 'HS512' ? key : { public: key },
       verify: { algorithms: [algorithm], cache: peerCache && 10_000 },
@@ -107,7 +112,7 @@ export const guards = {
     return (request) => request.user.sub;
   },
 
-  async 'secure-headers + hono/jwt'(app, { algorithm, key }) {
+  async 'secure-headers + hono/jwt'(app, { algorithm, key, fourHeaders }) {
     const { secureHeaders } = await import('hono/secure-headers');
     const { jwt } = await import('hono/jwt');
     const secret = await webcrypto.subtle.importKey(
@@ -117,7 +122,7 @@ export const guards = {
       false,
       ['verify'],
     );
-    app.use(secureHeaders(), jwt({ secret, alg: algorithm }));
+    app.use(secureHeaders(fourHeaders ? FOUR_BY_HONO : {}), jwt({ secret, alg: algorithm }));
     return (c) => c.get('jwtPayload').sub;
   },
 

@@ -37,7 +37,7 @@ function manyRules(count) {
   return [...extra, ...TWELVE_RULES];
 }
 
-/** From the raw target to the verdict: parsing, every reading, the voters. */
+/** From the raw target, a plain path that the last rule matches, to the voters' verdict. */
 function wardkeepDecision(list) {
   const { rules } = build(list).parts;
   const forwarding = new Forwarding();
