@@ -89,7 +89,7 @@ export abstract class AbstractAuthenticationToken implements Authentication, Cre
 function frozenAuthorities(given: Iterable<GrantedAuthority>): readonly GrantedAuthority[] {
   // A string is iterable too, and would turn into one authority a letter.
   if (typeof given === 'string') throw badAuthorities();
-  // Nobody can change a frozen list, so it needs no copy.
+  // The copy is against a later push or assignment, which a frozen list refuses by itself.
   const list: readonly GrantedAuthority[] =
     Array.isArray(given) && Object.isFrozen(given) ? given : Object.freeze([...given]);
   for (const authority of list)

@@ -41,8 +41,9 @@ export class Exchange implements Scope {
 
   /** Hands the request to the application. */
   admit(): Awaitable<void> {
+    if (!this.application) throw new Error('The request is not being served.');
     this.admitted = true;
-    return this.application?.();
+    return this.application();
   }
 
   /** Empties the context for good. Adapters call it when the response has ended. */

@@ -18,6 +18,7 @@ export class HttpRequest implements SecurityRequest {
   readonly #target: string;
   readonly #client: Client;
   readonly #authorization: string | undefined;
+  #host: string | undefined;
   #query: URLSearchParams | undefined;
   #readings: PathReadings | undefined;
 
@@ -59,7 +60,8 @@ export class HttpRequest implements SecurityRequest {
   }
 
   get host(): string | undefined {
-    return this.#client.forwardedHost ?? this.#source.host;
+    // Kept once read, so that it stays the host that the firewall checked.
+    return (this.#host ??= this.#client.forwardedHost ?? this.#source.host);
   }
 
   /** See `RequestSource.parsedBody`. */
@@ -68,7 +70,8 @@ export class HttpRequest implements SecurityRequest {
   }
 
   header(name: string): string | undefined {
-    return name === 'authorization' ? this.#authorization : this.#source.header(name.toLowerCase());
+    const key = name.toLowerCase();
+    return key === 'authorization' ? this.#authorization : this.#source.header(key);
   }
 
   cookie(name: string): string | undefined {

@@ -22,9 +22,9 @@ export function judgeRewrite(
     if (SAFE_METHODS.has(exchange.request.method) && !SAFE_METHODS.has(rewritten.method))
       reject('The request was rewritten from a safe method to an unsafe one');
     return after(chain.parts.rules.judge(rewritten, exchange.authentication), (refused) => {
-      if (!refused?.decision.refusal) return;
+      if (!refused) return;
       reportDenial(refused.decision);
-      throw refused.decision.refusal;
+      throw refused.refusal;
     });
   });
 }

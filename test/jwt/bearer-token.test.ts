@@ -7,7 +7,7 @@ import {
   HttpSecurity,
   UsernamePasswordAuthenticationToken,
 } from 'wardkeep';
-import { bearerToken, TokenProvider } from 'wardkeep/jwt';
+import { bearerToken, BearerTokenAuthentication, TokenProvider } from 'wardkeep/jwt';
 import { inSeconds, joseToken, secret, serveApi, user } from './support.js';
 import { captureLog } from '../support/guarded-server.js';
 
@@ -21,6 +21,13 @@ const INVALID = {
   body: { code: 'invalid_token' },
 };
 const down = () => Promise.reject(new AuthenticationServiceException());
+
+test("the principal keeps all that a verifier of one's own says about the user", () => {
+  const identity = { username: 'alice', authorities: [], claims: {}, suspended: true };
+  const { principal } = new BearerTokenAuthentication('token', identity);
+  expect(principal).toEqual(identity);
+  expect(principal).not.toBe(identity);
+});
 
 describe('challenges', () => {
   test('a good token is let in, in any case of the scheme, and opens no session', async () => {

@@ -113,3 +113,20 @@ describe('forwarding headers count only under trustProxy, from the right', () =>
     );
   });
 });
+
+test('a request keeps the host and the credentials that were checked', async () => {
+  let kept;
+  const chain = new HttpSecurity()
+    .addFilterAt(function keep(request, response, rest) {
+      return rest.doFilter((kept = request), response);
+    }, 'bearer')
+    .authorizeRequests((rules) => rules.anyRequest().permitAll())
+    .build();
+  const proxy = new FilterChainProxy([chain], { firewall: { allowedHosts: ['good.test'] } });
+  const { send } = await serve(proxy, (req, res) => {
+    Object.assign(req.headers, { host: 'other.test', authorization: 'Other' });
+    res.end([kept.host, kept.header('authorization'), kept.header('Authorization')].join());
+  });
+  const response = await send('/', { headers: { host: 'good.test', authorization: 'Sent' } });
+  expect(response.text).toBe('good.test,Sent,Sent');
+});
