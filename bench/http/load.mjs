@@ -14,7 +14,8 @@ export function pin(pid, core) {
 
 export async function startServer(settings) {
   const child = fork(new URL('server.mjs', import.meta.url), {
-    execArgv: ['--expose-gc'],
+    // V8 tidies up a process that waits for the others to start, which can leave it slower for good.
+    execArgv: ['--expose-gc', '--no-memory-reducer'],
     env: { ...process.env, NODE_ENV: 'production' },
   });
   const ask = async (question) => {
