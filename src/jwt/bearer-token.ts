@@ -107,6 +107,7 @@ function isInvalid(verdict: Verdict): boolean {
   return verdict instanceof InvalidBearerTokenException;
 }
 
+/** `attempt` and `after`, written out: every request would pay for their closures. */
 function judgeWith(verify: Verify): (token: string) => Awaitable<Verdict> {
   return (token) => {
     try {

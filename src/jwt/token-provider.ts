@@ -234,6 +234,7 @@ export class TokenProvider implements TokenVerifier {
   #read(token: string): CachedToken {
     let cached = this.#cache.get(token);
     if (cached) return cached;
+    // Before the literal, which V8 makes slowly in a function that has only ever thrown.
     const content = this.#format.read(this.#keys.check(token));
     cached = { content, revocable: undefined };
     this.#cache.set(token, cached);

@@ -81,6 +81,7 @@ export class FilterChainProxy {
     return after(this.index.resolve(request, request.readings), agreedChain);
   }
 
+  /** `attempt` and `after`, written out: every request would pay for their closures. */
   readonly #judge = (exchange: Exchange): Awaitable<void> => {
     try {
       const chain = this.chainFor(exchange.request);

@@ -79,6 +79,7 @@ export class UrlRules {
     return { guard: this.#noRule, authentication: caller, object, ballots: [], refusal };
   }
 
+  /** `firstResult`, written out: every request would pay for its closures. */
   #firstRefusal(
     matches: readonly Match<UrlRule>[],
     request: HttpRequest,
