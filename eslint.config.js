@@ -6,7 +6,7 @@ import tseslint from 'typescript-eslint';
 // A folder may import from the rows above its own. See docs/architecture.md.
 const layers = [
   ['core'],
-  ['password'],
+  ['password', 'stores'],
   ['authentication', 'authorization'],
   ['method', 'web'],
   ['config'],

@@ -1,5 +1,5 @@
 import { neededAuthorities } from '../authorization/explain-decision.js';
-import { rehearseRule } from '../web/authorization/explain-match.js';
+import { dryRunRule } from '../web/authorization/explain-match.js';
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js';
 import { authenticationOf, type Caller, callerName, SIGNED_IN } from './caller.js';
 import { inferLevel, Level } from './levels.js';
@@ -26,7 +26,7 @@ export async function chooseCallers(
     for (const entry of new Map(rules.index.entries.map((one) => [one.target, one])).values()) {
       const levelOf = async (caller: Caller): Promise<number> => {
         const authentication = authenticationOf(caller, chain);
-        return LEVELS[(await rehearseRule({ rules, request, authentication }, entry)).verdict];
+        return LEVELS[(await dryRunRule({ rules, request, authentication }, entry)).verdict];
       };
       callers.push(...(await toldApart(neededAuthorities(entry.target).toSorted(), levelOf)));
     }

@@ -3,7 +3,7 @@ import {
   describeEntry,
   describeReading,
   type Hearing,
-  rehearseRule,
+  dryRunRule,
   ruleHints,
 } from '../web/authorization/explain-match.js';
 import type { UrlRule } from '../web/authorization/url-rules.js';
@@ -12,7 +12,7 @@ import type { FilterChainProxy } from '../web/filter-chain-proxy.js';
 import { matchPattern } from '../web/matching/match.js';
 import type { IndexEntry } from '../web/matching/request-index.js';
 import { acceptsMethod, describeMatcher } from '../web/matching/request-matcher.js';
-import { type HttpRequest, SAFE_METHODS } from '../web/request.js';
+import { type HttpRequest, SAFE_METHODS } from '../web/http/request.js';
 import type { SecurityFilterChain } from '../web/security-filter-chain.js';
 import { authenticationOf, type Caller, callerName } from './caller.js';
 import type { ExplainedChain, ExplainedRule, Explanation } from './explanation.js';
@@ -110,10 +110,10 @@ async function judgeByRules(
     const reading = describeReading(meeting.reading, hearing.request);
     const verdicts = new Set<ExplainedRule['verdict']>(entry ? [] : ['denies']);
     for (const candidate of entry ? [...predicates, entry] : predicates) {
-      const { verdict, votes, ...rehearsal } = await rehearseRule(hearing, candidate);
+      const { verdict, votes, ...outcome } = await dryRunRule(hearing, candidate);
       const { target } = candidate;
       verdicts.add(verdict);
-      rehearsal.unasked.forEach((part) => unasked.add(part));
+      outcome.unasked.forEach((part) => unasked.add(part));
       if (candidate !== entry) unasked.add(describeMatcher(candidate.matcher));
       if (explained.has(target)) continue;
       const demand = explainDemand(target, hearing.authentication);

@@ -5,9 +5,9 @@ import type { FilterChainProxy } from '../web/filter-chain-proxy.js';
 import { createFirewall } from '../web/firewall.js';
 import { exactReading, spellingOf } from '../web/matching/readings.js';
 import { type IndexEntry, type Match, RequestIndex } from '../web/matching/request-index.js';
-import type { HttpRequest } from '../web/request.js';
+import type { HttpRequest } from '../web/http/request.js';
 import type { SecurityFilterChain } from '../web/security-filter-chain.js';
-import type { ResponseSink } from '../web/transport.js';
+import type { ResponseSink } from '../web/http/transport.js';
 
 /** A request that is only asked about. */
 export interface Question {

@@ -3,7 +3,7 @@ export {
   type UserDetailsChecker,
   type UserDetailsProviderOptions,
 } from './abstract-user-details-provider.js';
-export type { AttemptCount, AttemptStore } from './attempt-store.js';
+export type { AttemptCount, AttemptStore } from '../stores/attempt-store.js';
 export type { AuthenticationManager, AuthenticationProvider } from './authentication-manager.js';
 export {
   type AuthenticationConfigurer,

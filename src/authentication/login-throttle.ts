@@ -10,7 +10,8 @@ import { messageFor, type Messages } from '../core/messages.js';
 import { checkOptions, integerOption } from '../core/options.js';
 import { randomSecret } from '../core/secrets.js';
 import { callService } from '../core/timeout.js';
-import { type AttemptStore, InMemoryAttemptStore } from './attempt-store.js';
+import type { AttemptStore } from '../stores/attempt-store.js';
+import { InMemoryAttemptStore } from '../stores/memory/attempt-store.js';
 import { clientOf, counterKey, foldName } from './throttle-keys.js';
 
 /** How many failed logins are allowed in how long. */

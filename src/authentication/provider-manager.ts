@@ -18,7 +18,7 @@ import { booleanOption, checkOptions, methodOf } from '../core/options.js';
 import type { AuthenticationManager, AuthenticationProvider } from './authentication-manager.js';
 import { eraseCredentials, ownCopy } from './erase-credentials.js';
 import { LoginThrottle, type ThrottleOptions } from './login-throttle.js';
-import { cameAfterVerdict, type EvenProvider, isRefusal } from './refusals.js';
+import { cameAfterVerdict, type ConstantTimeProvider, isRefusal } from './refusals.js';
 
 /** Hears how each attempt ended. It is not waited for, and its failure changes no decision. */
 export interface AuthenticationEventPublisher {
@@ -156,7 +156,7 @@ export class ProviderManager implements AuthenticationManager {
   async #imitateRefusals(token: Authentication, from: number): Promise<void> {
     for (const provider of this.providers.slice(from)) {
       if (!('imitateRefusal' in provider) || (await provider.supports(token)) !== true) continue;
-      await (provider as EvenProvider).imitateRefusal(token);
+      await (provider as ConstantTimeProvider).imitateRefusal(token);
     }
     if (this.parent instanceof ProviderManager) await this.parent.#imitateRefusals(token, 0);
   }

@@ -3,7 +3,7 @@ import { AuthenticationException, AuthenticationServiceException } from '../core
 import type { AuthenticationProvider } from './authentication-manager.js';
 
 /** A provider that can take as long as its refusals do, without looking at any account. */
-export interface EvenProvider extends AuthenticationProvider {
+export interface ConstantTimeProvider extends AuthenticationProvider {
   imitateRefusal(token: Authentication): Promise<void>;
 }
 

@@ -26,7 +26,7 @@ import {
   ruleDsl,
 } from '../web/authorization/rule-dsl.js';
 import { UrlRules } from '../web/authorization/url-rules.js';
-import { httpBasic, type HttpBasicOptions } from '../web/basic/http-basic.js';
+import { httpBasic, type HttpBasicOptions } from '../web/login/basic/http-basic.js';
 import type { SecurityConfigurer } from '../web/chain-builder.js';
 import { cors, type CorsOptions } from '../web/cors/cors.js';
 import { csrf, type CsrfOptions } from '../web/csrf/csrf.js';
@@ -37,7 +37,7 @@ import {
 } from '../web/exception-translation/translator.js';
 import type { Filter, FilterPosition } from '../web/filter.js';
 import { headers, type HeadersOptions } from '../web/headers/headers.js';
-import { formLogin, type FormLoginOptions } from '../web/login/form-login.js';
+import { formLogin, type FormLoginOptions } from '../web/login/form/form-login.js';
 import { loginPage } from '../web/login/login-page.js';
 import { logoutEndpoint, type LogoutOptions } from '../web/logout/logout.js';
 import {
@@ -47,7 +47,7 @@ import {
   type RequestMatcher,
   type RequestPredicate,
 } from '../web/matching/request-matcher.js';
-import { rememberMe, type RememberMeOptions } from '../web/remember-me/remember-me.js';
+import { rememberMe, type RememberMeOptions } from '../web/login/remember-me/remember-me.js';
 import { SecurityFilterChain } from '../web/security-filter-chain.js';
 import { sessionManagement } from '../web/session/session-management.js';
 import type { SessionManagementOptions } from '../web/session/settings.js';

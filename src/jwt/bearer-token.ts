@@ -11,13 +11,13 @@ import { hasLogger, log } from '../core/logger.js';
 import { checkOptions, choiceOption, integerOption, methodOf } from '../core/options.js';
 import type { SecurityRequest } from '../core/security-request.js';
 import { askService } from '../core/timeout.js';
-import { quotedRealm } from '../web/basic/http-basic.js';
+import { quotedRealm } from '../web/login/basic/http-basic.js';
 import { BuiltInFilter, type FilterStep, type RestOfChain } from '../web/built-in-filter.js';
 import type { SecurityConfigurer } from '../web/chain-builder.js';
 import type { Challenge } from '../web/exception-translation/handlers.js';
 import { IDENTIFICATION_FAILURE, translateError } from '../web/exception-translation/translator.js';
 import type { Exchange } from '../web/exchange.js';
-import { credentialsFor, hasScheme } from '../web/request.js';
+import { credentialsFor, hasScheme } from '../web/http/request.js';
 import { invalidToken, SELF_TIMED, type TokenVerifier } from './token-verifier.js';
 
 type Verify = TokenVerifier['verify'];

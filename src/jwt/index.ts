@@ -8,16 +8,16 @@ export {
 export {
   InMemoryRefreshTokenStore,
   type InMemoryRefreshTokenStoreOptions,
-} from './refresh/in-memory-refresh-token-store.js';
-export type { RefreshTokenStore, StoredRefreshToken } from './refresh/refresh-token-store.js';
-export type { RefreshOptions } from './refresh/refresh-tokens.js';
+} from '../stores/memory/refresh-token-store.js';
+export type { RefreshTokenStore, StoredRefreshToken } from '../stores/refresh-token-store.js';
+export type { RefreshOptions } from './refresh-tokens.js';
 export type { ReloadUser } from './reload-user.js';
 export {
   InMemoryRevocationStore,
   type InMemoryRevocationStoreOptions,
-} from './revocation/in-memory-revocation-store.js';
-export type { RevocableToken, RevocationStore } from './revocation/revocation-store.js';
-export type { RevocationOptions } from './revocation/revocations.js';
+} from '../stores/memory/revocation-store.js';
+export type { RevocableToken, RevocationStore } from '../stores/revocation-store.js';
+export type { RevocationOptions } from './revocations.js';
 export type { TokenAlgorithm } from './signature.js';
 export {
   type CreateTokenOptions,

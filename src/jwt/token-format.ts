@@ -11,7 +11,7 @@ import {
   type Validity,
   validityOf,
 } from './claims.js';
-import type { RevocableToken } from './revocation/revocation-store.js';
+import type { RevocableToken } from '../stores/revocation-store.js';
 import { type Claims, invalidToken, type TokenPrincipal } from './token-verifier.js';
 
 /** Which claims a provider writes and expects. The defaults are JHipster's. */

@@ -5,12 +5,12 @@ import { booleanOption, checkOptions, functionOption, integerOption } from '../c
 import type { UserDetails } from '../core/user-details.js';
 import { checkValidity } from './claims.js';
 import { type JsonWebKeySet, type KeyPolicy, KeyRing, type TokenKey } from './key-ring.js';
-import { InMemoryRefreshTokenStore } from './refresh/in-memory-refresh-token-store.js';
-import { type RefreshOptions, RefreshTokens } from './refresh/refresh-tokens.js';
+import { InMemoryRefreshTokenStore } from '../stores/memory/refresh-token-store.js';
+import { type RefreshOptions, RefreshTokens } from './refresh-tokens.js';
 import { type ReloadUser, type UserCheck, userCheck } from './reload-user.js';
-import { InMemoryRevocationStore } from './revocation/in-memory-revocation-store.js';
-import type { RevocableToken } from './revocation/revocation-store.js';
-import { type RevocationOptions, Revocations } from './revocation/revocations.js';
+import { InMemoryRevocationStore } from '../stores/memory/revocation-store.js';
+import type { RevocableToken } from '../stores/revocation-store.js';
+import { type RevocationOptions, Revocations } from './revocations.js';
 import type { TokenAlgorithm } from './signature.js';
 import { TOKEN_LIMITS, TokenCache, type TokenLimits } from './token-cache.js';
 import {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type EvenProvider, isRefusal } from '../authentication/refusals.js';
+import { type ConstantTimeProvider, isRefusal } from '../authentication/refusals.js';
 import {
   UsernamePasswordAuthenticationToken,
   type Authentication,
@@ -47,7 +47,7 @@ export class LdapLogin {
   }
 
   /** The provider for a manager. Its `messages` apply unless the options name their own. */
-  provider(messages: Messages | undefined): EvenProvider {
+  provider(messages: Messages | undefined): ConstantTimeProvider {
     return {
       supports: (token) => token instanceof UsernamePasswordAuthenticationToken,
       authenticate: (token) => this.#authenticate(token, this.#messages ?? messages),

@@ -1,4 +1,4 @@
-import type { AttemptCount, AttemptStore } from '../authentication/attempt-store.js';
+import type { AttemptCount, AttemptStore } from '../stores/attempt-store.js';
 import { Connection, type RedisStoreOptions } from './connection.js';
 import { DELETE, script, textsOf } from './script.js';
 

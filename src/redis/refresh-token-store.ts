@@ -1,4 +1,4 @@
-import type { RefreshTokenStore, StoredRefreshToken } from '../jwt/refresh/refresh-token-store.js';
+import type { RefreshTokenStore, StoredRefreshToken } from '../stores/refresh-token-store.js';
 import { Connection, type RedisStoreOptions } from './connection.js';
 import { DELETE, script, textsOf } from './script.js';
 

@@ -1,6 +1,6 @@
 import { hashSecret } from '../core/secrets.js';
 import { userKeyOf } from '../core/user-key.js';
-import type { RememberedLogin, RememberMeStore } from '../web/remember-me/remember-me-store.js';
+import type { RememberedLogin, RememberMeStore } from '../stores/remember-me-store.js';
 import { Connection, type RedisStoreOptions } from './connection.js';
 import { DELETE, KEEP_FOR, READ_INDEX, REMOVE_FROM_INDEX, script, textsOf } from './script.js';
 

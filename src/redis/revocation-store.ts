@@ -1,5 +1,5 @@
 import { userKeyOf } from '../core/user-key.js';
-import type { RevocableToken, RevocationStore } from '../jwt/revocation/revocation-store.js';
+import type { RevocableToken, RevocationStore } from '../stores/revocation-store.js';
 import { Connection, type RedisStoreOptions } from './connection.js';
 import { KEEP_FOR, script } from './script.js';
 

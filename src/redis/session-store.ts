@@ -5,7 +5,7 @@ import {
   type NewSession,
   type SessionStore,
   type StoredSession,
-} from '../web/session/session-store.js';
+} from '../stores/session-store.js';
 import { Connection, type RedisStoreOptions } from './connection.js';
 import { fieldsOf, READ_INDEX, REMOVE_FROM_INDEX, type Script, textsOf } from './script.js';
 import * as scripts from './session-scripts.js';

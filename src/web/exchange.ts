@@ -2,11 +2,11 @@ import type { Authentication } from '../core/authentication.js';
 import type { Awaitable } from '../core/awaitable.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import { currentScope, type Scope } from '../core/scope.js';
-import type { Forwarding } from './forwarding.js';
-import { HttpRequest } from './request.js';
-import { HttpResponse } from './response.js';
+import type { Forwarding } from './http/forwarding.js';
+import { HttpRequest } from './http/request.js';
+import { HttpResponse } from './http/response.js';
 import type { SecurityFilterChain } from './security-filter-chain.js';
-import type { RequestSource, ResponseSink } from './transport.js';
+import type { RequestSource, ResponseSink } from './http/transport.js';
 
 /** One request on its way through a proxy. It is also that request's security context. */
 export class Exchange implements Scope {

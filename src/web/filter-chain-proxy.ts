@@ -11,13 +11,13 @@ import { sendInternalError } from './exception-translation/problem.js';
 import { translateError } from './exception-translation/translator.js';
 import { Exchange } from './exchange.js';
 import { createFirewall, type Firewall, type FirewallOptions, reject } from './firewall.js';
-import { Forwarding, type TrustProxy } from './forwarding.js';
+import { Forwarding, type TrustProxy } from './http/forwarding.js';
 import { type Match, RequestIndex } from './matching/request-index.js';
 import { ANY_REQUEST, describeMatcher, patternList } from './matching/request-matcher.js';
-import type { HttpRequest } from './request.js';
+import type { HttpRequest } from './http/request.js';
 import { SecurityFilterChain } from './security-filter-chain.js';
 import { applyTestIdentity } from './test-identity.js';
-import type { RequestSource, ResponseSink } from './transport.js';
+import type { RequestSource, ResponseSink } from './http/transport.js';
 
 /** Options of `FilterChainProxy`. */
 export interface FilterChainProxyOptions {

@@ -1,6 +1,6 @@
 import type { Awaitable } from '../core/awaitable.js';
 import type { SecurityRequest } from '../core/security-request.js';
-import type { SecurityResponse } from './response.js';
+import type { SecurityResponse } from './http/response.js';
 
 /** The places in a chain, in order. */
 export const FILTER_POSITIONS = [

@@ -1,7 +1,7 @@
 export type { AnonymousOptions } from './anonymous/anonymous.js';
 export type { AccessCallback } from './authorization/demands.js';
 export type { AuthorizedUrl, AuthorizeRequests } from './authorization/rule-dsl.js';
-export type { HttpBasicOptions } from './basic/http-basic.js';
+export type { HttpBasicOptions } from './login/basic/http-basic.js';
 export type { ChainBuilder, SecurityConfigurer } from './chain-builder.js';
 export type { CorsOptions } from './cors/cors.js';
 export type { AllowedOrigins } from './cors/origins.js';
@@ -16,13 +16,13 @@ export type {
 export { FilterChainProxy, type FilterChainProxyOptions } from './filter-chain-proxy.js';
 export type { Filter, FilterChain, FilterPosition } from './filter.js';
 export type { FirewallOptions } from './firewall.js';
-export type { TrustProxy } from './forwarding.js';
+export type { TrustProxy } from './http/forwarding.js';
 export type { HeadersOptions, HstsOptions } from './headers/headers.js';
 export type {
   AuthenticationFailureHandler,
   AuthenticationSuccessHandler,
   FormLoginOptions,
-} from './login/form-login.js';
+} from './login/form/form-login.js';
 export { loginFailure } from './login/login-page.js';
 export { login, type LoginOptions, type LoginResult } from './login/sign-in.js';
 export type { LogoutOptions, LogoutSuccessHandler } from './logout/logout.js';
@@ -32,18 +32,18 @@ export type { RequestPredicate } from './matching/request-matcher.js';
 export {
   InMemoryRememberMeStore,
   type InMemoryRememberMeStoreOptions,
-} from './remember-me/in-memory-remember-me-store.js';
-export type { RememberedLogin, RememberMeStore } from './remember-me/remember-me-store.js';
-export type { RememberMeOptions } from './remember-me/remember-me.js';
-export type { CookieOptions, SecurityResponse } from './response.js';
+} from '../stores/memory/remember-me-store.js';
+export type { RememberedLogin, RememberMeStore } from '../stores/remember-me-store.js';
+export type { RememberMeOptions } from './login/remember-me/remember-me.js';
+export type { CookieOptions, SecurityResponse } from './http/response.js';
 export type { SecurityFilterChain } from './security-filter-chain.js';
 export type { Security } from './security.js';
 export { currentSession, type Session } from './session/current-session.js';
 export {
   InMemorySessionStore,
   type InMemorySessionStoreOptions,
-} from './session/in-memory-session-store.js';
-export type { CookieSettings } from './session/named-cookie.js';
+} from '../stores/memory/session-store.js';
+export type { CookieSettings } from './http/named-cookie.js';
 export {
   type SessionInformation,
   type SessionRegistry,
@@ -55,5 +55,5 @@ export type {
   SessionLimit,
   SessionStore,
   StoredSession,
-} from './session/session-store.js';
+} from '../stores/session-store.js';
 export type { SessionCreationPolicy, SessionManagementOptions } from './session/settings.js';

@@ -3,7 +3,7 @@ import { after, type Awaitable } from '../core/awaitable.js';
 import type { Exchange } from './exchange.js';
 import type { FilterChainProxy } from './filter-chain-proxy.js';
 import { reject } from './firewall.js';
-import { type HttpRequest, SAFE_METHODS } from './request.js';
+import { type HttpRequest, SAFE_METHODS } from './http/request.js';
 
 /**
  * Judges what middleware has made of a request that was let in, and throws if that is refused.

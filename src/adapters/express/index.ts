@@ -4,7 +4,7 @@ import { isPromiseLike } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { type Security, toProxy } from '../../web/security.js';
 import { installOnce, refuseEarlyRoutes } from '../installation.js';
-import { AUTHENTICATION_PROPERTY, NodePassage } from '../node/node-passage.js';
+import { AUTHENTICATION_PROPERTY, NodeLifecycle } from '../node/node-lifecycle.js';
 import { NodeSource } from '../node/node-source.js';
 import { earlyRoutes } from './early-routes.js';
 import { type Layer, type Next, type Router, routerOf } from './internals.js';
@@ -38,14 +38,14 @@ export function secure(app: ExpressApplication, security: Security): void {
   installOnce(app, proxy, () => {
     refuseEarlyRoutes(earlyRoutes(routerOf(app)?.stack ?? []));
     app.use(function wardkeep(req, res, next) {
-      const passage = NodePassage.of(req, res);
-      passage.writesAnswers = true;
-      const served = passage.enter(proxy, new NodeSource(req), () => {
+      const lifecycle = NodeLifecycle.of(req, res);
+      lifecycle.writesAnswers = true;
+      const served = lifecycle.enter(proxy, new NodeSource(req), () => {
         next();
-        return passage.untilAnswered();
+        return lifecycle.untilAnswered();
       });
-      if (isPromiseLike(served) && passage.mayFailLate)
-        served.then(undefined, (error: unknown) => passage.breakOff(error));
+      if (isPromiseLike(served) && lifecycle.mayFailLate)
+        served.then(undefined, (error: unknown) => lifecycle.breakOff(error));
     });
     const router = routerOf(app) as Router;
     hookLayers(router.stack.at(-1) as Layer);
@@ -55,12 +55,12 @@ export function secure(app: ExpressApplication, security: Security): void {
   });
 }
 
-/** Begins the passage early: once Express has swapped a request's prototype, it is slow to extend. */
+/** Begins the lifecycle early: once Express has swapped a request's prototype, it is slow to extend. */
 function hookEntry(app: ExpressApplication): void {
   const server = app as ExpressApplication & Pick<Router, 'handle'>;
   const handle = server.handle.bind(app);
   server.handle = (req, res, done) => {
-    NodePassage.of(req, res);
+    NodeLifecycle.of(req, res);
     handle(req, res, done);
   };
 }
@@ -69,12 +69,12 @@ function hookEntry(app: ExpressApplication): void {
 function hookExit(router: Router): void {
   const handle = router.handle.bind(router);
   router.handle = (req, res, done: Next) => {
-    const passage = NodePassage.of(req, res);
-    const outer = passage.current;
+    const lifecycle = NodeLifecycle.of(req, res);
+    const outer = lifecycle.current;
     handle(req, res, (error) => {
       if (answerRefusal(req, error)) return;
-      passage.returnTo(outer);
-      passage.inScope(() => done(error));
+      lifecycle.returnTo(outer);
+      lifecycle.inScope(() => done(error));
     });
   };
 }

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isPromiseLike } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
-import { NodePassage } from '../node/node-passage.js';
+import { NodeLifecycle } from '../node/node-lifecycle.js';
 import { NodeSource, wholeTarget } from '../node/node-source.js';
 import type { Layer, Next } from './internals.js';
 
@@ -30,32 +30,32 @@ export function hookLayers(layer: Layer): void {
     throw new ConfigurationError('wardkeep/express does not know this router. Use Express 4 or 5.');
 
   prototype[requestMethod] = function (req, res, next) {
-    const passage = NodePassage.find(req);
-    if (!passage) return handleRequest.call(this, req, res, next);
+    const lifecycle = NodeLifecycle.find(req);
+    if (!lifecycle) return handleRequest.call(this, req, res, next);
     // express-async-errors puts `handle` on the prototype, and passes rejections on by itself.
     const handle = isExpress4 && !('handle' in prototype) ? handleAsync : handleRequest;
-    if (!passage.isOutOfScope && !passage.isRewritten(req.method ?? '', wholeTarget(req)))
+    if (!lifecycle.isOutOfScope && !lifecycle.isRewritten(req.method ?? '', wholeTarget(req)))
       return handle.call(this, req, res, next);
-    void passage.proceed(new NodeSource(req), () => handle.call(this, req, res, next));
+    void lifecycle.proceed(new NodeSource(req), () => handle.call(this, req, res, next));
   } satisfies HandleRequest;
 
   prototype[errorMethod] = function (error, req, res, next) {
     // An error skips middleware, and a later handler could clear it and go on to a route.
     if (guards.has(this)) return handleRequest.call(this, req, res, () => next(error));
-    const passage = NodePassage.find(req);
-    if (!passage) return handleError.call(this, error, req, res, next);
+    const lifecycle = NodeLifecycle.find(req);
+    if (!lifecycle) return handleError.call(this, error, req, res, next);
     if (!answerRefusal(req, error))
-      passage.resume(() => handleError.call(this, error, req, res, next));
+      lifecycle.resume(() => handleError.call(this, error, req, res, next));
   } satisfies HandleError;
   hooked.add(prototype);
 }
 
 /** Has the innermost chain answer `error`, and says so, if it is a security exception. */
 export function answerRefusal(req: object, error: unknown): boolean {
-  const passage = NodePassage.find(req);
-  if (!passage?.noteRefusal(error)) return false;
-  passage.writesAnswers = true;
-  void passage.conclude();
+  const lifecycle = NodeLifecycle.find(req);
+  if (!lifecycle?.noteRefusal(error)) return false;
+  lifecycle.writesAnswers = true;
+  void lifecycle.conclude();
   return true;
 }
 

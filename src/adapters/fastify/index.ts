@@ -5,9 +5,9 @@ import { ConfigurationError } from '../../core/exceptions.js';
 import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import { type Security, toProxy } from '../../web/security.js';
 import { installOnce, reportEscape } from '../installation.js';
-import { NodePassage } from '../node/node-passage.js';
+import { NodeLifecycle } from '../node/node-lifecycle.js';
 import { NodeSource } from '../node/node-source.js';
-import { type Answer, describesAnswer } from '../passage.js';
+import { type Answer, describesAnswer } from '../request-lifecycle.js';
 import { runBeforePartialHooks } from './hook-order.js';
 
 declare module 'fastify' {
@@ -43,22 +43,22 @@ function addHooks(app: FastifyInstance, proxy: FilterChainProxy): void {
   if (!app.hasRequestDecorator('authentication')) {
     app.decorateRequest('authentication', {
       getter() {
-        return NodePassage.find(this.raw)?.authentication;
+        return NodeLifecycle.find(this.raw)?.authentication;
       },
     });
   }
 
   app.addHook('onRequest', function wardkeep({ raw }, reply, done) {
-    const passage = NodePassage.of(raw, reply.raw);
-    passage.writesAnswers = false;
-    const served = passage.enter(proxy, new NodeSource(raw), () => {
+    const lifecycle = NodeLifecycle.of(raw, reply.raw);
+    lifecycle.writesAnswers = false;
+    const served = lifecycle.enter(proxy, new NodeSource(raw), () => {
       done();
-      return passage.untilAnswered();
+      return lifecycle.untilAnswered();
     });
-    if (!isPromiseLike(served)) return deliver(passage, reply);
+    if (!isPromiseLike(served)) return deliver(lifecycle, reply);
     served.then(
-      () => deliver(passage, reply),
-      (error: unknown) => passage.breakOff(error),
+      () => deliver(lifecycle, reply),
+      (error: unknown) => lifecycle.breakOff(error),
     );
   });
   void app.after(() => runBeforePartialHooks(app));
@@ -67,33 +67,33 @@ function addHooks(app: FastifyInstance, proxy: FilterChainProxy): void {
 
   // This hook sees an error whichever plugin's handler gets it; the next replaces that one's answer.
   app.addHook('onError', (request, _reply, error, done) => {
-    NodePassage.find(request.raw)?.noteRefusal(error);
+    NodeLifecycle.find(request.raw)?.noteRefusal(error);
     done();
   });
 
   app.addHook('onSend', (request, reply, _payload, done) => {
-    const passage = NodePassage.find(request.raw);
-    if (!passage) reportEscape(request.raw, reply.statusCode);
-    if (!passage?.hasUnfinishedWork) return done();
-    void after(passage.conclude(), () => {
-      const answer = passage.takeAnswer();
+    const lifecycle = NodeLifecycle.find(request.raw);
+    if (!lifecycle) reportEscape(request.raw, reply.statusCode);
+    if (!lifecycle?.hasUnfinishedWork) return done();
+    void after(lifecycle.conclude(), () => {
+      const answer = lifecycle.takeAnswer();
       if (answer) done(null, prepare(reply, answer) ?? '');
       else done();
     });
   });
 }
 
-function deliver(passage: NodePassage, reply: FastifyReply): void {
-  const answer = passage.takeAnswer();
-  if (answer) passage.inScope(() => void reply.send(prepare(reply, answer)));
+function deliver(lifecycle: NodeLifecycle, reply: FastifyReply): void {
+  const answer = lifecycle.takeAnswer();
+  if (answer) lifecycle.inScope(() => void reply.send(prepare(reply, answer)));
 }
 
 /** A hook that calls `done` from a pool's callback goes on in the context of another request. */
 function inOwnContext(handler: RouteHandlerMethod): RouteHandlerMethod {
   const resumed: RouteHandlerMethod = function (request, reply) {
-    const passage = NodePassage.find(request.raw);
-    return passage?.isOutOfScope
-      ? passage.inScope(() => handler.call(this, request, reply))
+    const lifecycle = NodeLifecycle.find(request.raw);
+    return lifecycle?.isOutOfScope
+      ? lifecycle.inScope(() => handler.call(this, request, reply))
       : handler.call(this, request, reply);
   };
   // Tracing plugins name a route's span after its handler.

@@ -1,6 +1,6 @@
 import { RequestRejectedException } from '../../core/exceptions.js';
 import type { PeekedBody } from '../../core/security-request.js';
-import type { RequestSource } from '../../web/transport.js';
+import type { RequestSource } from '../../web/http/transport.js';
 import { isEncrypted, type NodeRequest } from '../node/node-source.js';
 
 /** Shows the chain a Fetch request. It reads nothing that would make a server build a full one. */

@@ -4,13 +4,13 @@ import { type Security, toProxy } from '../../web/security.js';
 import { markInstalled } from '../installation.js';
 import { addressOption, type FetchOptions } from './client-address.js';
 import {
-  beginPassage,
-  FetchPassage,
-  enclosingPassage,
-  keepPassage,
+  beginLifecycle,
+  FetchLifecycle,
+  enclosingLifecycle,
+  keepLifecycle,
   nodeBindings,
   toResponse,
-} from './fetch-passage.js';
+} from './fetch-lifecycle.js';
 import { FetchSource, targetOf } from './fetch-source.js';
 
 export type { FetchOptions } from './client-address.js';
@@ -33,27 +33,27 @@ export function secure<Incoming extends Request = Request, Rest extends unknown[
       ? clientAddress(request, ...rest)
       : incoming?.socket.remoteAddress;
     const source = new FetchSource(request, targetOf(request), incoming, address);
-    const outer = enclosingPassage(request);
-    const passage = outer ?? keepPassage(request, beginPassage(bindings));
+    const outer = enclosingLifecycle(request);
+    const lifecycle = outer ?? keepLifecycle(request, beginLifecycle(bindings));
     let response: Response | undefined;
     try {
-      await passage.enter(proxy, source, async () => {
+      await lifecycle.enter(proxy, source, async () => {
         try {
           response = await handler(request, ...rest);
         } catch (error) {
-          if (!passage.noteRefusal(error)) throw error;
+          if (!lifecycle.noteRefusal(error)) throw error;
         }
-        await passage.conclude();
+        await lifecycle.conclude();
       });
-      await passage.conclude();
-      const answer = passage.takeAnswer();
+      await lifecycle.conclude();
+      const answer = lifecycle.takeAnswer();
       if (answer) response = toResponse(answer);
       // Bun's handlers give nothing after an upgrade.
-      if (!response) passage.close();
-      else if (!outer && passage instanceof FetchPassage) return passage.commit(response);
+      if (!response) lifecycle.close();
+      else if (!outer && lifecycle instanceof FetchLifecycle) return lifecycle.commit(response);
       return response as Response;
     } catch (error) {
-      if (!outer) passage.close();
+      if (!outer) lifecycle.close();
       throw error;
     }
   };

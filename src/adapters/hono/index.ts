@@ -5,16 +5,16 @@ import { ConfigurationError, SecurityException } from '../../core/exceptions.js'
 import { type Security, toProxy } from '../../web/security.js';
 import { addressOption, type FetchOptions } from '../fetch/client-address.js';
 import {
-  beginPassage,
-  enclosingPassage,
-  FetchPassage,
-  findPassage,
-  keepPassage,
+  beginLifecycle,
+  enclosingLifecycle,
+  FetchLifecycle,
+  findLifecycle,
+  keepLifecycle,
   nodeBindings,
   toResponse,
-} from '../fetch/fetch-passage.js';
+} from '../fetch/fetch-lifecycle.js';
 import { installOnce, refuseEarlyRoutes } from '../installation.js';
-import { describesAnswer, type Passage } from '../passage.js';
+import { describesAnswer, type RequestLifecycle } from '../request-lifecycle.js';
 import { HonoSource } from './hono-source.js';
 
 declare module 'hono' {
@@ -41,20 +41,20 @@ export function secure<E extends Env, S extends Schema, BasePath extends string>
     const bindings = nodeBindings(c.env);
     const { incoming } = bindings;
     const address = clientAddress ? clientAddress(c as Context<E>) : incoming?.socket.remoteAddress;
-    const outer = findPassage(c) ?? enclosingPassage(c.req.raw);
-    const passage = outer ?? beginPassage(bindings);
-    exposeAuthentication(c, passage);
+    const outer = findLifecycle(c) ?? enclosingLifecycle(c.req.raw);
+    const lifecycle = outer ?? beginLifecycle(bindings);
+    exposeAuthentication(c, lifecycle);
     const source = new HonoSource(c.req, incoming, address);
 
     // Every promise costs, so the chain waits for the handler only if a custom filter might.
     let handled: Promise<void> | undefined;
-    const served = passage.enter(proxy, source, () => {
-      if (passage.hasCustomFilter) return next().then(() => conclude(c, passage));
+    const served = lifecycle.enter(proxy, source, () => {
+      if (lifecycle.hasCustomFilter) return next().then(() => conclude(c, lifecycle));
       handled = next();
       return undefined;
     });
     const finish = (): Awaitable<Response | undefined> =>
-      after(conclude(c, passage), () => deliver(c, passage, !outer));
+      after(conclude(c, lifecycle), () => deliver(c, lifecycle, !outer));
     return after(served, () => after(handled, finish));
   };
 
@@ -90,13 +90,17 @@ function unwrap(handler: Handler): Handler {
 }
 
 /** Hono has given an error to `onError` by now. The chain's answer replaces that handler's. */
-function conclude(c: Context, passage: Passage): Awaitable<void> {
-  passage.noteRefusal(c.error);
-  return passage.conclude();
+function conclude(c: Context, lifecycle: RequestLifecycle): Awaitable<void> {
+  lifecycle.noteRefusal(c.error);
+  return lifecycle.conclude();
 }
 
-function deliver(c: Context, passage: Passage, isOutermost: boolean): Response | undefined {
-  const answer = passage.takeAnswer();
+function deliver(
+  c: Context,
+  lifecycle: RequestLifecycle,
+  isOutermost: boolean,
+): Response | undefined {
+  const answer = lifecycle.takeAnswer();
   if (answer) {
     const response = toResponse(answer);
     // What middleware has set stays; what described the replaced answer goes.
@@ -104,9 +108,9 @@ function deliver(c: Context, passage: Passage, isOutermost: boolean): Response |
       if (!describesAnswer(name)) response.headers.append(name, value);
     replaceResponse(c, response);
   }
-  if (isOutermost && passage instanceof FetchPassage) {
-    if (c.finalized) replaceResponse(c, passage.commit(c.res));
-    else passage.close();
+  if (isOutermost && lifecycle instanceof FetchLifecycle) {
+    if (c.finalized) replaceResponse(c, lifecycle.commit(c.res));
+    else lifecycle.close();
   }
   // Where no route matches, Hono looks only at what is returned.
   return c.finalized ? c.res : undefined;
@@ -119,13 +123,13 @@ function replaceResponse(c: Context, response: Response): void {
 }
 
 /** `c.set` would keep the caller of this moment, and miss a later login or logout. */
-function exposeAuthentication(c: Context, passage: Passage): void {
-  if (findPassage(c)) return;
-  keepPassage(c, passage);
+function exposeAuthentication(c: Context, lifecycle: RequestLifecycle): void {
+  if (findLifecycle(c)) return;
+  keepLifecycle(c, lifecycle);
   const get = c.get as (key: unknown) => unknown;
   const live = (key: unknown): unknown =>
-    key === 'authentication' ? passage.authentication : get(key);
-  // Named first, to keep it out of V8's old space: see NodePassage.
+    key === 'authentication' ? lifecycle.authentication : get(key);
+  // Named first, to keep it out of V8's old space: see NodeLifecycle.
   c.get = live;
   extendVariables(Object.getPrototypeOf(c) as object);
 }
@@ -144,8 +148,8 @@ function extendVariables(prototype: object): void {
     configurable: true,
     get(this: Context): unknown {
       const variables = Reflect.get(original, 'var', this) as object;
-      const passage = findPassage(this);
-      return passage ? { ...variables, authentication: passage.authentication } : variables;
+      const lifecycle = findLifecycle(this);
+      return lifecycle ? { ...variables, authentication: lifecycle.authentication } : variables;
     },
   });
 }

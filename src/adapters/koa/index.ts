@@ -5,9 +5,9 @@ import { runInScope } from '../../core/scope.js';
 import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import { type Security, toProxy } from '../../web/security.js';
 import { installOnce, methodLabel, refuseEarlyRoutes } from '../installation.js';
-import { NodePassage } from '../node/node-passage.js';
+import { NodeLifecycle } from '../node/node-lifecycle.js';
 import { joinTarget, NodeSource, wholeTarget } from '../node/node-source.js';
-import { type Answer, describesAnswer } from '../passage.js';
+import { type Answer, describesAnswer } from '../request-lifecycle.js';
 
 declare module 'koa' {
   interface ExtendableContext {
@@ -24,7 +24,7 @@ interface RouterMiddleware {
 const AUTHENTICATION: PropertyDescriptor = {
   configurable: true,
   get(this: Koa.Context) {
-    return NodePassage.find(this.req)?.authentication;
+    return NodeLifecycle.find(this.req)?.authentication;
   },
 };
 
@@ -58,8 +58,8 @@ function install(app: Koa, proxy: FilterChainProxy): void {
   };
 
   app.use(async function wardkeep(ctx, next) {
-    const passage = NodePassage.of(ctx.req, ctx.res);
-    passage.writesAnswers = false;
+    const lifecycle = NodeLifecycle.of(ctx.req, ctx.res);
+    lifecycle.writesAnswers = false;
     const isMounted = ctx.app !== app;
     if (isMounted) {
       prefixes.set(ctx, mountPrefix(ctx));
@@ -67,20 +67,20 @@ function install(app: Koa, proxy: FilterChainProxy): void {
     }
     // Mounts may be nested, so only the URL as it was sent is sure to be whole.
     const source = isMounted ? new NodeSource(ctx.req, ctx.originalUrl, ctx.request) : routed(ctx);
-    await passage.enter(proxy, source, () => runApplication(ctx, passage, next));
-    await passage.conclude();
-    const answer = passage.takeAnswer();
+    await lifecycle.enter(proxy, source, () => runApplication(ctx, lifecycle, next));
+    await lifecycle.conclude();
+    const answer = lifecycle.takeAnswer();
     if (answer) prepare(ctx, answer);
   });
 
   // In front of each later middleware: judges a rewrite, and sees an error before a catch-all does.
   const checkpoint: Koa.Middleware = async function wardkeepCheckpoint(ctx, next) {
-    const passage = NodePassage.of(ctx.req, ctx.res);
-    passage.returnTo(passage.visitOf(proxy));
+    const lifecycle = NodeLifecycle.of(ctx.req, ctx.res);
+    lifecycle.returnTo(lifecycle.runOf(proxy));
     try {
-      await passage.enter(proxy, routed(ctx), next);
+      await lifecycle.enter(proxy, routed(ctx), next);
     } catch (error) {
-      passage.noteRefusal(error);
+      lifecycle.noteRefusal(error);
       throw error;
     }
   };
@@ -97,23 +97,23 @@ function respondInScope(app: Koa): void {
   const server = app as Koa & { handleRequest(ctx: Koa.Context, middleware: unknown): unknown };
   const handleRequest = server.handleRequest.bind(app);
   server.handleRequest = (ctx, middleware) =>
-    runInScope(NodePassage.of(ctx.req, ctx.res), () => handleRequest(ctx, middleware));
+    runInScope(NodeLifecycle.of(ctx.req, ctx.res), () => handleRequest(ctx, middleware));
 }
 
 /** A refusal unwinds through the middleware like other errors, and is answered after that. */
 async function runApplication(
   ctx: Koa.Context,
-  passage: NodePassage,
+  lifecycle: NodeLifecycle,
   next: Koa.Next,
 ): Promise<void> {
   try {
     await next();
   } catch (error) {
-    if (!passage.noteRefusal(error) && !passage.refused) throw error;
+    if (!lifecycle.noteRefusal(error) && !lifecycle.refused) throw error;
     if (error instanceof Error && !(error instanceof SecurityException))
       ctx.app.emit('error', error, ctx);
   }
-  await passage.conclude();
+  await lifecycle.conclude();
 }
 
 /** What koa-mount says that it has cut off, or else what is missing from the front of the path. */

@@ -1,6 +1,6 @@
 import type { ArgumentsHost } from '@nestjs/common';
 import { answerRefusal } from '../express/layer-hooks.js';
-import { NodePassage } from '../node/node-passage.js';
+import { NodeLifecycle } from '../node/node-lifecycle.js';
 
 /** Nest's class that picks an exception filter for what a middleware, guard, pipe or handler threw. */
 interface ExceptionsHandler {
@@ -20,7 +20,7 @@ export function hookExceptions(prototype: ExceptionsHandler): void {
   prototype.next = function (error, host) {
     const [request, reply] = host.getArgs<[{ raw?: object } | undefined, { send(): unknown }]>();
     // On Fastify the adapter's onSend hook fills the answer in. Middleware gets Node's own request.
-    if (request?.raw && NodePassage.find(request.raw)?.noteRefusal(error)) reply.send();
+    if (request?.raw && NodeLifecycle.find(request.raw)?.noteRefusal(error)) reply.send();
     else if (!request || !answerRefusal(request, error)) next.call(this, error, host);
   };
 }

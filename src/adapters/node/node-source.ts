@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
 import type { PeekedBody } from '../../core/security-request.js';
-import type { RequestSource } from '../../web/transport.js';
+import type { RequestSource } from '../../web/http/transport.js';
 import { peekStream } from './peek-body.js';
 
 /** A request of node:http, or of node:http2's compatibility API. */

@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders } from 'node:http';
-import type { OutgoingHeaders } from '../../web/transport.js';
+import type { OutgoingHeaders } from '../../web/http/transport.js';
 
 /** The part of a response that holds the headers given to `setHeader`. */
 interface HeaderHolder {

@@ -5,7 +5,7 @@ import { after, attempt, type Awaitable } from '../../core/awaitable.js';
 import { ConfigurationError, SecurityException } from '../../core/exceptions.js';
 import { type Security, toProxy } from '../../web/security.js';
 import { markInstalled } from '../installation.js';
-import { AUTHENTICATION_PROPERTY, NodePassage } from './node-passage.js';
+import { AUTHENTICATION_PROPERTY, NodeLifecycle } from './node-lifecycle.js';
 import { NodeSource } from './node-source.js';
 
 /** A request that the chain has let in. */
@@ -27,26 +27,26 @@ export function secure<
   const proxy = toProxy(security);
   // The result is returned, so that a rejection goes where the handler's own would have gone.
   const guarded = (req: Request, res: Response): unknown => {
-    const passage = NodePassage.of(req, res);
+    const lifecycle = NodeLifecycle.of(req, res);
     Object.defineProperty(req, 'authentication', AUTHENTICATION_PROPERTY);
     let handlerFailed = false;
     const application = (): Awaitable<void> =>
       attempt(
-        () => after(handler(req as GuardedRequest<Request>, res), () => passage.untilAnswered()),
+        () => after(handler(req as GuardedRequest<Request>, res), () => lifecycle.untilAnswered()),
         (error) => {
-          if (passage.noteRefusal(error)) return passage.conclude();
-          if (error instanceof SecurityException) return passage.breakOff(error);
+          if (lifecycle.noteRefusal(error)) return lifecycle.conclude();
+          if (error instanceof SecurityException) return lifecycle.breakOff(error);
           handlerFailed = true;
           throw error;
         },
       );
-    const served = passage.enter(proxy, new NodeSource(req), application);
-    if (!passage.mayFailLate) return served;
+    const served = lifecycle.enter(proxy, new NodeSource(req), application);
+    if (!lifecycle.mayFailLate) return served;
     return attempt(
       () => served,
       (error) => {
         if (handlerFailed) throw error;
-        passage.breakOff(error);
+        lifecycle.breakOff(error);
       },
     );
   };

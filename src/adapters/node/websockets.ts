@@ -16,7 +16,7 @@ import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import { type Security, toProxy } from '../../web/security.js';
 import { installOnce } from '../installation.js';
 import { NodeSource } from './node-source.js';
-import { UpgradePassage } from './upgrade-passage.js';
+import { UpgradeLifecycle } from './upgrade-lifecycle.js';
 
 /** Options of `secureWebSockets`. */
 export interface WebSocketOptions {
@@ -64,15 +64,15 @@ export function secureWebSockets(
       // Node has taken its own listener off, and without one a reset would end the process.
       const drop = (): void => void socket.destroy();
       socket.on('error', drop);
-      const passage = new UpgradePassage(socket);
-      void judgeHandshake(passage, proxy, new NodeSource(request), allowsOrigin).then(() => {
-        const { authentication } = passage;
-        const answer = passage.takeAnswer();
-        passage.close();
+      const lifecycle = new UpgradeLifecycle(socket);
+      void judgeHandshake(lifecycle, proxy, new NodeSource(request), allowsOrigin).then(() => {
+        const { authentication } = lifecycle;
+        const answer = lifecycle.takeAnswer();
+        lifecycle.close();
         if (socket.destroyed) return;
-        if (answer) return passage.refuse(answer);
-        if (!passage.exchange?.admitted) return drop();
-        headerLines.set(request, passage.commit());
+        if (answer) return lifecycle.refuse(answer);
+        if (!lifecycle.exchange?.admitted) return drop();
+        headerLines.set(request, lifecycle.commit());
         socket.off('error', drop);
         Object.defineProperty(request, 'authentication', {
           value: authentication,
@@ -89,27 +89,27 @@ export function secureWebSockets(
   });
 }
 
-/** Leaves `passage` admitted, or with an answer. */
+/** Leaves `lifecycle` admitted, or with an answer. */
 async function judgeHandshake(
-  passage: UpgradePassage,
+  lifecycle: UpgradeLifecycle,
   proxy: FilterChainProxy,
   source: NodeSource,
   allowsOrigin: OriginTest,
 ): Promise<void> {
   // Before the chain, so that another site cannot so much as use up a remember-me token.
-  const exchange = proxy.open(source, passage);
+  const exchange = proxy.open(source, lifecycle);
   try {
     if (!(await allowsOrigin(exchange.request))) return refuseOrigin(exchange);
   } catch (error) {
     return sendInternalError(exchange, error);
   }
   try {
-    await passage.enter(proxy, source, () => undefined);
+    await lifecycle.enter(proxy, source, () => undefined);
   } catch (error) {
     // A filter has let the request in, and then failed.
-    sendInternalError(passage.exchange ?? exchange, error);
+    sendInternalError(lifecycle.exchange ?? exchange, error);
   }
-  await passage.conclude();
+  await lifecycle.conclude();
 }
 
 function refuseOrigin(exchange: Exchange): void {

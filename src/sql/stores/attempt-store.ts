@@ -1,4 +1,4 @@
-import type { AttemptCount, AttemptStore } from '../../authentication/attempt-store.js';
+import type { AttemptCount, AttemptStore } from '../../stores/attempt-store.js';
 import { StoreCalls } from '../../core/store-calls.js';
 import type { SqlValue } from '../database.js';
 import { type SqlStoreOptions, StoreTables } from './store-tables.js';

@@ -1,7 +1,4 @@
-import type {
-  RefreshTokenStore,
-  StoredRefreshToken,
-} from '../../jwt/refresh/refresh-token-store.js';
+import type { RefreshTokenStore, StoredRefreshToken } from '../../stores/refresh-token-store.js';
 import { type ExactText, type SqlStoreOptions, StoreTables } from './store-tables.js';
 
 interface Row {

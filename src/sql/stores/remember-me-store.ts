@@ -1,4 +1,4 @@
-import type { RememberedLogin, RememberMeStore } from '../../web/remember-me/remember-me-store.js';
+import type { RememberedLogin, RememberMeStore } from '../../stores/remember-me-store.js';
 import { DatabaseError } from '../database-error.js';
 import type { SqlValue } from '../database.js';
 import { type ExactText, type SqlStoreOptions, StoreTables } from './store-tables.js';

@@ -1,5 +1,5 @@
 import { userKeyOf } from '../../core/user-key.js';
-import type { RevocableToken, RevocationStore } from '../../jwt/revocation/revocation-store.js';
+import type { RevocableToken, RevocationStore } from '../../stores/revocation-store.js';
 import { type SqlStoreOptions, StoreTables } from './store-tables.js';
 
 const IS_REVOKED = `select 1 from wardkeep_revoked_tokens where id = ?

@@ -6,7 +6,7 @@ import {
   type SessionLimit,
   type SessionStore,
   type StoredSession,
-} from '../../web/session/session-store.js';
+} from '../../stores/session-store.js';
 import type { Queryable } from '../database.js';
 import { type ExactText, type SqlStoreOptions, StoreTables } from './store-tables.js';
 

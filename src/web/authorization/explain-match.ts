@@ -1,12 +1,12 @@
 import { demandOf, placeOf } from '../../authorization/explain-decision.js';
-import { type Rehearsal, rehearse } from '../../authorization/rehearse.js';
+import { type DryRun, dryRun } from '../../authorization/dry-run.js';
 import { AnonymousAuthenticationToken, type Authentication } from '../../core/authentication.js';
 import { after, type Awaitable, firstResult } from '../../core/awaitable.js';
 import { covers, matchPattern, NO_VARIABLES } from '../matching/match.js';
 import { type Reading, spellingOf } from '../matching/readings.js';
 import type { IndexEntry, Match } from '../matching/request-index.js';
 import { acceptsMethod, describeMatcher } from '../matching/request-matcher.js';
-import type { HttpRequest } from '../request.js';
+import type { HttpRequest } from '../http/request.js';
 import type { UrlRule, UrlRules } from './url-rules.js';
 
 /** A client chooses the path, and must not choose how long a log line is. */
@@ -20,14 +20,14 @@ export interface Hearing {
 }
 
 /** What one rule would say to the request, without running the application's code. */
-export function rehearseRule(
+export function dryRunRule(
   { rules, request, authentication }: Hearing,
   entry: IndexEntry<UrlRule>,
-): Awaitable<Rehearsal> {
+): Awaitable<DryRun> {
   const caller = authentication ?? new AnonymousAuthenticationToken('anonymousUser', []);
   // Whatever reads a path variable is replaced by a stand-in.
   const [variables, reading] = [NO_VARIABLES, request.readings.exact];
-  return rehearse(entry.target, caller, { kind: 'request', request, variables }, (guard) => {
+  return dryRun(entry.target, caller, { kind: 'request', request, variables }, (guard) => {
     const target = { ...entry.target, ...guard };
     return rules.decide({ entry: { ...entry, target }, variables, reading }, request, caller);
   });
@@ -53,7 +53,7 @@ export function ruleHints(hearing: Hearing, refused: Match<UrlRule>): Awaitable<
   const checked = firstResult(hearing.rules.index.entries, (entry) => {
     const slip = slipOf(entry, refused, hearing.request);
     if (!slip) return undefined;
-    return after(rehearseRule(hearing, entry), ({ verdict }) => {
+    return after(dryRunRule(hearing, entry), ({ verdict }) => {
       if (verdict === 'grants') hints.push(`${describeEntry(entry)} would grant, but ${slip}`);
     });
   });

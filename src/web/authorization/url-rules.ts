@@ -12,7 +12,7 @@ import {
 } from '../../core/exceptions.js';
 import { type Match, RequestIndex } from '../matching/request-index.js';
 import { describeMatcher } from '../matching/request-matcher.js';
-import type { HttpRequest } from '../request.js';
+import type { HttpRequest } from '../http/request.js';
 import { describeDeclaration, type RuleDeclaration } from './rule-dsl.js';
 
 /** A finished URL rule. */

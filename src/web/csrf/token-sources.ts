@@ -2,7 +2,7 @@ import { createHmac } from 'node:crypto';
 import type { Awaitable } from '../../core/awaitable.js';
 import { randomSecret } from '../../core/secrets.js';
 import { type Exchange, StateKey } from '../exchange.js';
-import { type CookieSettings, NamedCookie } from '../session/named-cookie.js';
+import { type CookieSettings, NamedCookie } from '../http/named-cookie.js';
 import { sessionOf } from '../session/session-support.js';
 
 /** Where a browser's CSRF token comes from. */

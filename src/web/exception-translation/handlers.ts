@@ -5,7 +5,7 @@ import type {
   SecurityException,
 } from '../../core/exceptions.js';
 import type { SecurityRequest } from '../../core/security-request.js';
-import type { SecurityResponse } from '../response.js';
+import type { SecurityResponse } from '../http/response.js';
 
 /** Answers a caller who must sign in, or who tried and failed. */
 export interface AuthenticationEntryPoint {

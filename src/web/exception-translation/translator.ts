@@ -12,7 +12,7 @@ import type { Messages } from '../../core/messages.js';
 import { runInScope } from '../../core/scope.js';
 import { BuiltInFilter } from '../built-in-filter.js';
 import { type Exchange, StateKey } from '../exchange.js';
-import { isPageNavigation } from '../request.js';
+import { isPageNavigation } from '../http/request.js';
 import type { AccessDeniedHandler, AuthenticationEntryPoint, Challenge } from './handlers.js';
 import { sendInternalError, sendProblem } from './problem.js';
 

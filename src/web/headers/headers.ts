@@ -9,7 +9,7 @@ import {
 } from '../../core/options.js';
 import { BuiltInFilter } from '../built-in-filter.js';
 import type { SecurityConfigurer } from '../chain-builder.js';
-import type { Header } from '../response.js';
+import type { Header } from '../http/response.js';
 
 /** Options of `Strict-Transport-Security`, which is sent over HTTPS only. */
 export interface HstsOptions {

@@ -10,7 +10,7 @@ import { log } from '../../core/logger.js';
 import type { MessageCode } from '../../core/message-catalog.js';
 import { publicCode, sendProblem } from '../exception-translation/problem.js';
 import type { Exchange } from '../exchange.js';
-import { isPageNavigation } from '../request.js';
+import { isPageNavigation } from '../http/request.js';
 import { LOGIN_FAILURE } from '../session/attributes.js';
 import { sessionOf } from '../session/session-support.js';
 import { type LoginForm, type ProviderLink, sendNoticePage } from './pages.js';

@@ -1,5 +1,5 @@
-import { bodyKind } from '../csrf/body-fields.js';
-import { type HttpRequest, isPageNavigation, isXmlHttpRequest } from '../request.js';
+import { bodyKind } from '../http/body-fields.js';
+import { type HttpRequest, isPageNavigation, isXmlHttpRequest } from '../http/request.js';
 
 /** Whether a browser posts to exactly `path`. Any other spelling is left to the rules. */
 export function isPostTo(request: HttpRequest, path: string): boolean {

@@ -8,7 +8,7 @@ import type { Exchange } from '../exchange.js';
 import { BrowserLogin } from '../login/browser-login.js';
 import { pathOption, urlOption } from '../login/names.js';
 import { isPostTo, wantsJson } from '../login/requests.js';
-import type { SecurityResponse } from '../response.js';
+import type { SecurityResponse } from '../http/response.js';
 import { signOut } from './sign-out.js';
 
 /** Runs after a logout. If it does not answer, the default does. */

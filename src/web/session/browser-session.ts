@@ -9,7 +9,11 @@ import { log } from '../../core/logger.js';
 import { hashSecret, randomSecret } from '../../core/secrets.js';
 import type { Exchange } from '../exchange.js';
 import { checkRoom, decodeAttribute, encodeAttribute } from './attributes.js';
-import { type CreateSessionOptions, expiryOf, type NewSession } from './session-store.js';
+import {
+  type CreateSessionOptions,
+  expiryOf,
+  type NewSession,
+} from '../../stores/session-store.js';
 import { opensSessions, type SessionSettings } from './settings.js';
 import { storedLoginOf, toAuthentication } from './stored-login.js';
 

@@ -2,7 +2,7 @@ import { checkOptions, booleanOption } from '../../core/options.js';
 import { hashSecret } from '../../core/secrets.js';
 import { currentExchange, requireExchange } from '../exchange.js';
 import type { SecurityFilterChain } from '../security-filter-chain.js';
-import type { StoredSession } from './session-store.js';
+import type { StoredSession } from '../../stores/session-store.js';
 import { SESSION, supportOf } from './session-support.js';
 import { storedLoginOf } from './stored-login.js';
 

@@ -6,7 +6,7 @@ import { type Exchange, StateKey } from '../exchange.js';
 import type { SecurityFilterChain } from '../security-filter-chain.js';
 import { BrowserSession } from './browser-session.js';
 import type { UserCheck } from './check-user.js';
-import type { NewSession, StoredSession } from './session-store.js';
+import type { NewSession, StoredSession } from '../../stores/session-store.js';
 import { type SessionSettings, sessionSettings } from './settings.js';
 
 /** A login that has just been saved. */

@@ -3,9 +3,9 @@ import type { Awaitable } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { booleanOption, checkOptions, choiceOption, integerOption } from '../../core/options.js';
 import { checkStore, StoreCalls } from '../../core/store-calls.js';
-import { InMemorySessionStore } from './in-memory-session-store.js';
-import { type CookieSettings, NamedCookie } from './named-cookie.js';
-import type { SessionLimit, SessionStore } from './session-store.js';
+import { InMemorySessionStore } from '../../stores/memory/session-store.js';
+import { type CookieSettings, NamedCookie } from '../http/named-cookie.js';
+import type { SessionLimit, SessionStore } from '../../stores/session-store.js';
 
 /**
  * When a session is made: when something has to be kept (`if-required`); for every browser

@@ -7,7 +7,7 @@ import {
 import { ConfigurationError } from '../../core/exceptions.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import { decodeAttribute, LOGIN } from './attributes.js';
-import type { NewSession } from './session-store.js';
+import type { NewSession } from '../../stores/session-store.js';
 
 /** What a session keeps of a login. It has no place for credentials. */
 export interface StoredLogin {

@@ -9,7 +9,7 @@ import {
   sessionRegistry,
   UsernamePasswordAuthenticationToken,
 } from 'wardkeep';
-import { decodeParts, encodeParts } from '../../../src/web/remember-me/cookie-format.js';
+import { decodeParts, encodeParts } from '../../../src/web/login/remember-me/cookie-format.js';
 import { recording } from '../../support/recordings.js';
 import { advanceClock } from '../session/clock.js';
 import {

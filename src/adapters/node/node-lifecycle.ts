@@ -1,0 +1,174 @@
+import type { EventEmitter } from 'node:events';
+import type { ServerResponse } from 'node:http';
+import type { Http2ServerResponse } from 'node:http2';
+import type { Authentication } from '../../core/authentication.js';
+import { after, type Awaitable } from '../../core/awaitable.js';
+import { reportEscape } from '../installation.js';
+import { describesAnswer, RequestLifecycle } from '../request-lifecycle.js';
+import type { NodeRequest } from './node-source.js';
+import { wasPeeked } from './peek-body.js';
+import { PendingHeaders } from './pending-headers.js';
+
+/** A response of node:http, or of node:http2's compatibility API. */
+export type NodeResponse = ServerResponse | Http2ServerResponse;
+
+type Method<Result> = (...args: unknown[]) => Result;
+
+const LIFECYCLE = Symbol('wardkeep.lifecycle');
+type Carrier = { [LIFECYCLE]?: NodeLifecycle };
+
+/** A request's lifecycle on one of Node's servers, whichever framework serves it. */
+export class NodeLifecycle extends RequestLifecycle {
+  /** False where the framework sends the answer itself, and so asks `takeAnswer` for ours. */
+  writesAnswers = true;
+  readonly #req: NodeRequest;
+  readonly #res: ServerResponse;
+  #onAnswer: (() => void)[] | undefined;
+  #delaysEnd = false;
+  #replaced = false;
+
+  /** The request's lifecycle, if it has met a proxy. */
+  static find(req: object): NodeLifecycle | undefined {
+    return (req as Carrier)[LIFECYCLE];
+  }
+
+  /** The request's lifecycle, which is begun if it has none. */
+  static of(req: NodeRequest, res: NodeResponse): NodeLifecycle {
+    return ((req as Carrier)[LIFECYCLE] ??= new NodeLifecycle(req, res as ServerResponse));
+  }
+
+  private constructor(req: NodeRequest, res: ServerResponse) {
+    super();
+    this.#req = req;
+    this.#res = res;
+    this.#mergeHeadersOnCommit();
+    this.#emitInScope(req);
+    this.#emitInScope(res);
+  }
+
+  get committed(): boolean {
+    return this.#res.headersSent;
+  }
+
+  /** For frameworks whose `next()` returns at once: lets a custom filter wait for the answer. */
+  untilAnswered(): Awaitable<void> {
+    if (!this.hasCustomFilter || this.#res.destroyed) return undefined;
+    const waiting = (this.#onAnswer ??= []);
+    return this.committed ? undefined : new Promise((resolve) => waiting.push(resolve));
+  }
+
+  override send(status: number, body: string | undefined, contentType: string | undefined): void {
+    if (!this.writesAnswers) return super.send(status, body, contentType);
+    const res = this.#res;
+    for (const name of res.getHeaderNames()) if (describesAnswer(name)) res.removeHeader(name);
+    res.statusCode = status;
+    if (contentType !== undefined) res.setHeader('Content-Type', contentType);
+    if (body !== undefined) res.setHeader('Content-Length', Buffer.byteLength(body));
+    res.end(body);
+  }
+
+  override holdUntil(work: Promise<unknown>): void {
+    super.holdUntil(work);
+    if (!this.#delaysEnd) this.#delayEnd();
+  }
+
+  protected override fail(error: unknown): Awaitable<void> {
+    if (this.#stopPosingAsSent()) {
+      // The framework has had its say, so nobody is left to deliver an answer for us.
+      this.writesAnswers = true;
+      this.#replaced = true;
+    }
+    return super.fail(error);
+  }
+
+  protected abort(): void {
+    const res = this.#res;
+    if (res.writableEnded || Object.hasOwn(res, 'headersSent')) return;
+    // Without an error, HTTP/2 would tell the client that the stream ended well.
+    res.destroy(this.#req.httpVersionMajor === 2 ? new Error('The response failed') : undefined);
+  }
+
+  /** Waits for the last moment, so that the application's own headers are known. */
+  #mergeHeadersOnCommit(): void {
+    const res = this.#res;
+    const writeHead = res.writeHead.bind(res) as Method<ServerResponse>;
+    const merging = (status: number, second?: unknown, third?: unknown): ServerResponse => {
+      const hasReason = typeof second === 'string';
+      const headers = new PendingHeaders(res, hasReason ? third : (third ?? second));
+      if (!this.current) reportEscape(this.#req, status);
+      this.mergeHeadersInto(headers);
+      this.#onAnswer?.forEach((resolve) => resolve());
+      return hasReason ? writeHead(status, second, headers.all) : writeHead(status, headers.all);
+    };
+    // Named first: V8 puts a function that is assigned straight to a property in its old space,
+    // from where it would keep the whole request alive until a full collection.
+    res.writeHead = merging;
+  }
+
+  /** Stream events fire in the socket's context, where a body parser would lose the user. */
+  #emitInScope(emitter: EventEmitter): void {
+    const emit = emitter.emit.bind(emitter) as Method<boolean>;
+    const scoped = (...args: unknown[]): boolean => {
+      try {
+        return this.inScope(emit, ...args);
+      } finally {
+        if (emitter === this.#res && args[0] === 'close') this.#onClose();
+      }
+    };
+    emitter.emit = scoped;
+  }
+
+  #onClose(): void {
+    const res = this.#res;
+    // Node drains an unread body by itself only if nobody has touched it.
+    if (wasPeeked(this.#req)) this.#req.resume();
+    if (res.writableEnded) {
+      // A filter that waited for the answer goes on first.
+      if (this.#onAnswer) setImmediate(() => this.close());
+      else this.close();
+      return;
+    }
+    // The client has left, but the handler is still at work and must not lose its user half-way.
+    this.#onAnswer?.forEach((resolve) => resolve());
+    const end = res.end.bind(res) as Method<ServerResponse>;
+    res.end = (...args: unknown[]) => (this.close(), end(...args));
+  }
+
+  #delayEnd(): void {
+    const res = this.#res;
+    const end = res.end.bind(res) as Method<ServerResponse>;
+    this.#delaysEnd = true;
+    const delayed = (...args: unknown[]): ServerResponse => {
+      if (Object.hasOwn(res, 'headersSent')) return res;
+      if (!this.isHeld) return end(...args);
+      // Meanwhile the response must look answered, or an error handler would answer it again.
+      Object.defineProperty(res, 'headersSent', { value: true, configurable: true });
+      Promise.resolve(
+        after(this.release(), () => {
+          this.#stopPosingAsSent();
+          if (!this.#replaced) end(...args);
+        }),
+      ).catch((error: unknown) => super.fail(error));
+      return res;
+    };
+    res.end = delayed;
+  }
+
+  #stopPosingAsSent(): boolean {
+    return (
+      Object.hasOwn(this.#res, 'headersSent') && Reflect.deleteProperty(this.#res, 'headersSent')
+    );
+  }
+}
+
+/** Makes `authentication` on a request, or on a prototype of requests, follow the context. */
+export const AUTHENTICATION_PROPERTY: PropertyDescriptor = {
+  configurable: true,
+  get(this: object): Authentication | undefined {
+    return NodeLifecycle.find(this)?.authentication;
+  },
+  // Other libraries may use the name. What they assign is theirs, and no rule reads it.
+  set(this: object, value: unknown): void {
+    Object.defineProperty(this, 'authentication', { value, writable: true, configurable: true });
+  },
+};

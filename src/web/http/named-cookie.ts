@@ -1,0 +1,74 @@
+import { stringifySetCookie } from 'cookie';
+import { ConfigurationError } from '../../core/exceptions.js';
+import { booleanOption, checkOptions, choiceOption } from '../../core/options.js';
+import { cookieValues } from './cookie-values.js';
+import type { Exchange } from '../exchange.js';
+import type { CookieOptions } from './response.js';
+
+/** What an application may change about one of Wardkeep's cookies. */
+export interface CookieSettings extends Pick<
+  CookieOptions,
+  'path' | 'domain' | 'sameSite' | 'secure'
+> {
+  /** A `__Host-` prefix keeps other subdomains from setting it, and needs HTTPS. */
+  readonly name?: string;
+}
+
+/** One cookie, with attributes that were checked at start-up. */
+export class NamedCookie {
+  readonly name: string;
+  readonly attributes: CookieOptions;
+
+  constructor(owner: string, defaultName: string, settings: CookieSettings = {}) {
+    checkOptions(`${owner} cookie`, settings, ['name', 'path', 'domain', 'sameSite', 'secure']);
+    const { name = defaultName, path = '/', domain } = settings;
+    const sameSite = choiceOption('sameSite', settings.sameSite, ['lax', 'strict', 'none']);
+    try {
+      stringifySetCookie({ name, value: '', path, domain });
+    } catch (cause) {
+      throw new ConfigurationError(`${owner} cookie needs a valid name, path and domain.`, {
+        cause,
+      });
+    }
+
+    // Browsers drop a cookie that breaks these rules, and say nothing.
+    const needsHttps = sameSite === 'none' || /^__(?:Host|Secure)-/i.test(name);
+    const secure = booleanOption('secure', settings.secure, needsHttps);
+    if (needsHttps && !secure) {
+      throw new ConfigurationError(`The cookie ${name} must be secure: remove secure: false.`);
+    }
+    if (/^__Host-/i.test(name) && (domain !== undefined || path !== '/')) {
+      throw new ConfigurationError(`The cookie ${name} can have no domain and no path.`);
+    }
+    this.name = name;
+    this.attributes = { path, domain, sameSite, secure: secure || settings.secure };
+  }
+
+  read({ request }: Exchange): string | undefined {
+    return request.cookie(this.name);
+  }
+
+  /**
+   * Each different value that the browser sent. A sibling subdomain can add one of its own, even in
+   * first place, and the header does not say which is whose.
+   */
+  readAll({ request }: Exchange): string[] {
+    const header = request.ignoresCookies ? undefined : request.header('cookie');
+    return header ? cookieValues(header, this.name) : [];
+  }
+
+  write({ response }: Exchange, value: string, options?: CookieOptions): void {
+    response.setCookie(this.name, value, { ...this.attributes, ...options });
+  }
+
+  /** Sets a value that signs its holder in. A shared cache must not hand that answer to others. */
+  writeSecret(exchange: Exchange, value: string, options?: CookieOptions): void {
+    this.write(exchange, value, options);
+    exchange.response.setHeader('Vary', 'Cookie');
+  }
+
+  /** Deletes it, if there is still time to. */
+  clear(exchange: Exchange): void {
+    if (!exchange.response.committed) this.write(exchange, '', { maxAgeSeconds: 0 });
+  }
+}

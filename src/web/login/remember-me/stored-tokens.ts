@@ -1,0 +1,139 @@
+import { randomBytes } from 'node:crypto';
+import {
+  CookieTheftException,
+  RememberMeAuthenticationException,
+} from '../../../core/exceptions.js';
+import { hashSecret, secretsEqual } from '../../../core/secrets.js';
+import type { StoreCalls } from '../../../core/store-calls.js';
+import type { UserDetails } from '../../../core/user-details.js';
+import type { RememberedLogin, RememberMeStore } from '../../../stores/remember-me-store.js';
+import type { Issued, LoadUser, Redeemed, RememberMeScheme } from './scheme.js';
+
+/** How `StoredTokens` works. */
+export interface StoredTokenSettings {
+  readonly store: RememberMeStore;
+  readonly calls: StoreCalls;
+  readonly lifetimeSeconds: number;
+  readonly absoluteTimeoutSeconds: number;
+  readonly graceSeconds: number;
+  readonly hashTokens: boolean;
+}
+
+/** A theft, and whose cookie it was. */
+export class StolenCookie extends CookieTheftException {
+  constructor(readonly username: string) {
+    super();
+  }
+}
+
+/** A fixed series and a token that changes with use. An old token shows that the cookie was copied. */
+export class StoredTokens implements RememberMeScheme {
+  readonly #settings: StoredTokenSettings;
+
+  constructor(settings: StoredTokenSettings) {
+    this.#settings = settings;
+  }
+
+  async issue({ username }: UserDetails): Promise<Issued> {
+    const { store, calls, lifetimeSeconds } = this.#settings;
+    const [series, token] = [newSeries(), randomPart()];
+    const login = { series, username, token: this.#stored(token), lastUsedAt: Date.now() };
+    await calls.ask(() => store.create(login, lifetimeSeconds));
+    calls.cleanUp(() => store.deleteExpired?.(Date.now() - lifetimeSeconds * 1000));
+    return { series, parts: [series, token] };
+  }
+
+  async redeem(parts: readonly string[], loadUser: LoadUser): Promise<Redeemed> {
+    const { store, calls, lifetimeSeconds } = this.#settings;
+    const { login, overtaken } = await this.#verify(parts);
+    const { series, username } = login;
+    const proved = { found: await loadUser(username), series, signedInAt: startOf(series) ?? 0 };
+    // One rotation a grace period, or a slow request could fall two tokens behind.
+    const isFresh = login.previousToken !== null && this.#isInGrace(login);
+    if (isFresh) return { ...proved, overtaken };
+
+    const token = randomPart();
+    const next = { token: this.#stored(token), previousToken: login.token, lastUsedAt: Date.now() };
+    const won = await calls.ask(() => store.rotate({ series, username, ...next }, lifetimeSeconds));
+    if (won === true) return { ...proved, parts: [series, token] };
+    // Lost to a parallel request, or to a logout.
+    return { ...proved, overtaken: (await this.#verify(parts)).overtaken };
+  }
+
+  /** Whose login a series is, or undefined if it has been deleted. */
+  async ownerOf(series: string): Promise<string | undefined> {
+    const login = await this.#settings.calls.ask(() => this.#settings.store.load(series));
+    return login?.series === series ? login.username : undefined;
+  }
+
+  async forgetSeries(series: string): Promise<void> {
+    await this.#settings.calls.ask(() => this.#settings.store.delete(series));
+  }
+
+  async forgetUser(username: string): Promise<void> {
+    await this.#settings.calls.ask(() => this.#settings.store.deleteByUser(username));
+  }
+
+  async #verify(parts: readonly string[]): Promise<{ login: RememberedLogin; overtaken: boolean }> {
+    const { store, calls } = this.#settings;
+    const series = seriesIn(parts);
+    const token = parts[1] ?? '';
+    const login = series === undefined ? null : await calls.ask(() => store.load(series));
+    if (!login || login.series !== series) {
+      throw new RememberMeAuthenticationException('Its series is unknown');
+    }
+    if (!(Date.now() < this.#expiryOf(login))) {
+      throw new RememberMeAuthenticationException('It has expired');
+    }
+    if (matches(token, login.token)) return { login, overtaken: false };
+    if (matches(token, login.previousToken) && this.#isInGrace(login)) {
+      return { login, overtaken: true };
+    }
+    throw new StolenCookie(login.username);
+  }
+
+  #expiryOf({ series, lastUsedAt }: RememberedLogin): number {
+    const { lifetimeSeconds, absoluteTimeoutSeconds } = this.#settings;
+    const end = (startOf(series) ?? Infinity) + absoluteTimeoutSeconds * 1000;
+    return Math.min(lastUsedAt + lifetimeSeconds * 1000, end);
+  }
+
+  #isInGrace(login: RememberedLogin): boolean {
+    return Date.now() < login.lastUsedAt + this.#settings.graceSeconds * 1000;
+  }
+
+  #stored(token: string): string {
+    return this.#settings.hashTokens ? hashSecret(token) : token;
+  }
+}
+
+/** Spring stores the token itself. A stored hash must never pass as a token. */
+function matches(token: string, stored: string | null): boolean {
+  if (!stored) return false;
+  return secretsEqual(/^[0-9a-f]{64}$/.test(stored) ? hashSecret(token) : token, stored);
+}
+
+/** The series that a cookie names, if it is well formed. */
+export function seriesIn(parts: readonly string[]): string | undefined {
+  const [series = ''] = parts;
+  return parts.length === 2 && /^[!-~]{1,64}$/.test(series) ? series : undefined;
+}
+
+/**
+ * Spring's table has no column for when a login began, so the series carries that. Its holder cannot
+ * change the time, because the store would not know the series then.
+ */
+function newSeries(): string {
+  return `${randomPart()}t${Date.now()}`;
+}
+
+/** When a series began. One that Spring made does not say. */
+function startOf(series: string): number | undefined {
+  const time = /^[0-9a-f]{48}t(\d+)$/.exec(series)?.[1];
+  return time === undefined ? undefined : Number(time);
+}
+
+/** Letters and digits only, which every version of Spring encodes alike. */
+function randomPart(): string {
+  return randomBytes(24).toString('hex');
+}
