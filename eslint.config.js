@@ -9,6 +9,7 @@ const layers = [
   ['password', 'stores'],
   ['authentication', 'authorization'],
   ['method', 'web'],
+  ['plugin'],
   ['config'],
   ['jwt', 'ldap', 'adapters'],
   ['oauth2', 'sql', 'redis', 'audit', 'testing'],
@@ -20,7 +21,9 @@ const importDirection = layers.flatMap((row, depth) =>
     const forbidden = layers
       .slice(depth)
       .flat()
-      .filter((other) => other !== folder);
+      .filter((other) => other !== folder)
+      // Tokens and providers reach the chain through the seam alone.
+      .concat(['jwt', 'oauth2'].includes(folder) ? ['web', 'config'] : []);
     const patterns = [{ regex: '^wardkeep(/|$)', message: 'Import the file itself.' }];
     if (forbidden.length > 0) {
       patterns.push({
@@ -34,6 +37,35 @@ const importDirection = layers.flatMap((row, depth) =>
     };
   }),
 );
+
+// The built-in logins get no more than an outside plug-in: the files that `wardkeep` and
+// `wardkeep/plugin` export from, and their own feature's.
+const PUBLIC = '(core|stores|authentication|plugin)/index\\.js$';
+const onlyPublicSeam = (files, ...allowed) => ({
+  files,
+  rules: {
+    'no-restricted-imports': [
+      'error',
+      {
+        patterns: [
+          {
+            regex: `^(?!node:|\\./[^/]+$|(\\.\\./)+${PUBLIC}${allowed.map((one) => `|${one}`).join('')})`,
+            message: 'A login may use only the public seam. If it lacks something, improve it.',
+          },
+        ],
+      },
+    ],
+  },
+});
+const publicSeam = [
+  onlyPublicSeam(['src/web/login/{form,basic,remember-me}/**', 'src/jwt/bearer-token.ts']),
+  onlyPublicSeam(
+    ['src/oauth2/login/**'],
+    'openid-client$',
+    '\\.\\./[^/]+$',
+    '\\.\\./\\.\\./jwt/[^/]+$',
+  ),
+];
 
 export default defineConfig(
   { ignores: ['**/dist/', '**/data/', '.cache/', 'coverage/'] },
@@ -73,4 +105,5 @@ export default defineConfig(
     rules: { '@typescript-eslint/no-floating-promises': 'error' },
   },
   importDirection,
+  publicSeam,
 );

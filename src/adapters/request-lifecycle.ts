@@ -3,13 +3,11 @@ import { after, attempt, type Awaitable, firstResult } from '../core/awaitable.j
 import { SecurityException } from '../core/exceptions.js';
 import { log } from '../core/logger.js';
 import { currentScope, runInScope, type Scope } from '../core/scope.js';
-import { BuiltInFilter } from '../web/built-in-filter.js';
 import { sendInternalError } from '../web/exception-translation/problem.js';
 import { canTranslate, translateError } from '../web/exception-translation/translator.js';
 import type { Exchange } from '../web/exchange.js';
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js';
 import { judgeRewrite } from '../web/rewrite.js';
-import type { SecurityFilterChain } from '../web/security-filter-chain.js';
 import type { OutgoingHeaders, RequestSource, ResponseSink } from '../web/http/transport.js';
 
 /** What the chain answers in the application's place. */
@@ -66,14 +64,13 @@ export abstract class RequestLifecycle implements ResponseSink, Scope {
 
   /** Whether a filter of the application's own may be waiting for `chain.doFilter()` to settle. */
   get hasCustomFilter(): boolean {
-    const chain = this.#current?.exchange.chain;
-    return chain !== undefined && hasCustomFilter(chain);
+    return this.#current?.exchange.chain?.hasCustomFilter === true;
   }
 
   /** Whether such a filter may yet throw, having let the request in. The chain may not be chosen yet. */
   get mayFailLate(): boolean {
     return this.#runs.some(({ exchange: { chain, admitted } }) =>
-      chain ? hasCustomFilter(chain) : !admitted,
+      chain ? chain.hasCustomFilter : !admitted,
     );
   }
 
@@ -264,17 +261,6 @@ export abstract class RequestLifecycle implements ResponseSink, Scope {
       ),
     );
   }
-}
-
-const customized = new WeakMap<SecurityFilterChain, boolean>();
-
-function hasCustomFilter(chain: SecurityFilterChain): boolean {
-  let answer = customized.get(chain);
-  if (answer === undefined) {
-    answer = chain.filters.some((filter) => !(filter instanceof BuiltInFilter));
-    customized.set(chain, answer);
-  }
-  return answer;
 }
 
 function answerError(exchange: Exchange, error: unknown): Awaitable<void> {

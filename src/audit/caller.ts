@@ -1,8 +1,8 @@
+import type { Authentication } from '../core/authentication.js';
 import {
-  type Authentication,
   RememberMeAuthenticationToken,
   UsernamePasswordAuthenticationToken,
-} from '../core/authentication.js';
+} from '../core/tokens.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import { AnonymousFilter } from '../web/anonymous/anonymous.js';
 import type { SecurityFilterChain } from '../web/security-filter-chain.js';

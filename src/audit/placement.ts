@@ -1,6 +1,7 @@
 import { RequestRejectedException } from '../core/exceptions.js';
 import type { UrlRule } from '../web/authorization/url-rules.js';
-import { BuiltInFilter, type Endpoint } from '../web/built-in-filter.js';
+import { BuiltInFilter } from '../web/built-in-filter.js';
+import type { Endpoint } from '../web/filter.js';
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js';
 import { createFirewall } from '../web/firewall.js';
 import { exactReading, spellingOf } from '../web/matching/readings.js';

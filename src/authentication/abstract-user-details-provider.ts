@@ -1,13 +1,12 @@
-import {
-  type Authentication,
-  UsernamePasswordAuthenticationToken,
-} from '../core/authentication.js';
-import type { Awaitable } from '../core/awaitable.js';
+import type { Authentication } from '../core/authentication.js';
+import { UsernamePasswordAuthenticationToken } from '../core/tokens.js';
+import { attempt, type Awaitable } from '../core/awaitable.js';
 import {
   BadCredentialsException,
   ConfigurationError,
   UsernameNotFoundException,
 } from '../core/exceptions.js';
+import { rethrowHidden } from '../core/public-code.js';
 import { log } from '../core/logger.js';
 import { messageFor, type Messages } from '../core/messages.js';
 import {
@@ -20,8 +19,14 @@ import {
 import { withTimeout } from '../core/timeout.js';
 import type { UserDetails } from '../core/user-details.js';
 import type { AuthenticationProvider } from './authentication-manager.js';
-import { checkAccountStatus, checkCredentialsNonExpired, principalFor } from './principal.js';
-import { afterVerdict, isRefusal } from './refusals.js';
+import {
+  checkAccountStatus,
+  checkCredentialsNonExpired,
+  waiveAccountStatus,
+} from './account-status.js';
+import { principalFor } from './principal.js';
+import { noteVerdict } from './current-attempt.js';
+import { isRefusal } from './refusals.js';
 import type { UserCache } from './user-cache.js';
 import { timedHook } from './timed-hook.js';
 import { DEFAULT_STORE_TIMEOUT_MS } from './user-details-service.js';
@@ -125,7 +130,7 @@ export abstract class AbstractUserDetailsAuthenticationProvider<
     const user = isCached ? cached : await this.#loadAndVerify(token, Boolean(cached));
     this.#requirePassed(await this.#postChecks(user));
     if (!isCached) await this.#useCache((cache) => cache.putUserInCache(user));
-    return this.createSuccessAuthentication(user, token);
+    return waiveAccountStatus(await this.createSuccessAuthentication(user, token));
   }
 
   /** Makes the verified token, once every check has passed. */
@@ -164,13 +169,10 @@ export abstract class AbstractUserDetailsAuthenticationProvider<
   }
 
   async #loadAndVerify(token: Authentication, wasCached: boolean): Promise<User> {
-    try {
-      const user = await this.#load(token, wasCached);
-      await this.#verify(user, token);
-      return user;
-    } catch (error) {
-      throw wasCached ? afterVerdict(error) : error;
-    }
+    if (wasCached) noteVerdict();
+    const user = await this.#load(token, wasCached);
+    await this.#verify(user, token);
+    return user;
   }
 
   async #load(token: Authentication, wasCached: boolean): Promise<User> {
@@ -186,7 +188,8 @@ export abstract class AbstractUserDetailsAuthenticationProvider<
   }
 
   async #verify(user: User, token: Authentication): Promise<void> {
-    this.#requirePassed(await this.#preChecks(user));
+    // No password has been checked yet, so this refusal's code would show that the account exists.
+    this.#requirePassed(await attempt(() => this.#preChecks(user), rethrowHidden));
     this.#requirePassed(await this.additionalAuthenticationChecks(user, token));
   }
 

@@ -11,7 +11,7 @@ import {
   InMemoryUserDetailsManager,
   type InMemoryUsersOptions,
 } from './in-memory-users.js';
-import type { ThrottleOptions } from './login-throttle.js';
+import type { ThrottleOptions } from './throttle/options.js';
 import {
   type AuthenticationEventPublisher,
   ProviderManager,
@@ -106,6 +106,11 @@ export class AuthenticationManagerBuilder {
   /** Changes the limits on password guessing, or turns them off. */
   throttle(throttle: ThrottleOptions | false): this {
     return this.#set({ throttle });
+  }
+
+  /** Sets how long one provider, or the parent, may take before the answer is 503. Default 30000. */
+  timeoutMs(timeoutMs: number): this {
+    return this.#set({ timeoutMs });
   }
 
   /** Lets a configurer call this builder, at once. */

@@ -3,6 +3,7 @@ import type { Awaitable } from '../core/awaitable.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import { log } from '../core/logger.js';
 import { checkOptions, methodOf } from '../core/options.js';
+import { runWithValue, scopedValue, StateKey } from '../core/scope.js';
 import { withTimeout } from '../core/timeout.js';
 import type { UserDetails } from '../core/user-details.js';
 import { BCRYPT_MAX_BYTES } from '../password/bcrypt.js';
@@ -20,7 +21,8 @@ import {
   type UserDetailsProviderOptions,
 } from './abstract-user-details-provider.js';
 import { DecoyHashes } from './decoy-hashes.js';
-import { afterVerdict, isRefusal } from './refusals.js';
+import { noteVerdict } from './current-attempt.js';
+import { isRefusal } from './refusals.js';
 import { timedHook } from './timed-hook.js';
 import {
   isNameList,
@@ -28,6 +30,7 @@ import {
   type UserDetailsSource,
   userLoader,
 } from './user-details-service.js';
+import type { UserSource } from './user-source.js';
 
 /** Gives the salt of a user's legacy hash. */
 export type SaltSource<User extends UserDetails = UserDetails> =
@@ -73,6 +76,9 @@ interface HashCheck {
   readonly matched: boolean;
 }
 
+/** What the password of the attempt under way has been checked against. */
+const CHECKS = new StateKey<HashCheck[]>();
+
 type StoreHash<User> = (user: User, newHash: string) => Awaitable<unknown>;
 
 /** Checks a name and password against a `UserDetailsService` and a `PasswordEncoder`. */
@@ -84,8 +90,15 @@ export class DaoAuthenticationProvider<
   readonly #saltOf: ((user: User) => Awaitable<Salt>) | undefined;
   readonly #storeHash: StoreHash<User> | undefined;
   readonly #decoys: DecoyHashes;
-  /** What the password of each attempt under way has been checked against. */
-  readonly #checks = new WeakMap<Authentication, HashCheck[]>();
+  /** This provider's user store. A wrapper passes it on, so that remember-me still finds users. */
+  readonly userSources: readonly UserSource[] = Object.freeze([
+    {
+      // The stored user, never the cached one.
+      loadUser: (username: string) => this.#loadUser(username),
+      checkUser: (user: UserDetails) => this.checkUser(user as User),
+      principalFor: (user: UserDetails) => this.principalFor(user as User),
+    },
+  ]);
 
   constructor(options: DaoAuthenticationProviderOptions<User>) {
     checkOptions('DaoAuthenticationProvider', options, ['userDetailsService', ...DAO_OPTIONS]);
@@ -117,25 +130,17 @@ export class DaoAuthenticationProvider<
   override async authenticate(token: Authentication): Promise<Authentication> {
     const startedAt = performance.now();
     const checks: HashCheck[] = [];
-    this.#checks.set(token, checks);
     try {
-      return await super.authenticate(token);
+      return await runWithValue(CHECKS, checks, () => super.authenticate(token));
     } catch (error) {
       if (isRefusal(error)) await this.#spendDecoys(token, checks, startedAt);
       throw error;
-    } finally {
-      this.#checks.delete(token);
     }
   }
 
   /** @internal Does the hashing of a failed login. */
   imitateRefusal(token: Authentication): Promise<void> {
     return this.#spendDecoys(token, [], performance.now());
-  }
-
-  /** @internal The stored user, never the cached one. */
-  loadUser(username: string): Promise<User> {
-    return this.#loadUser(username);
   }
 
   protected async retrieveUser(username: string, _token: Authentication): Promise<User> {
@@ -148,7 +153,7 @@ export class DaoAuthenticationProvider<
     const [raw, hash] = [token.credentials, user.password];
     if (!isPassword(raw) || !hash) throw this.badCredentials();
     const salt = await this.#saltOf?.(user);
-    const checks = this.#checks.get(token);
+    const checks = scopedValue(CHECKS);
     // Hashing twice for a cached user whose hash has not changed would show that the user exists.
     const earlier = checks?.find((check) => check.hash === hash && check.salt === salt);
     // A full queue refuses an unknown name, so it must refuse a hash that is too quick to need it.
@@ -173,12 +178,9 @@ export class DaoAuthenticationProvider<
   async #spendDecoys(token: Authentication, checks: HashCheck[], startedAt: number): Promise<void> {
     const raw = token.credentials;
     if (!isPassword(raw) && raw !== '') return;
-    try {
-      const checked = checks.map(({ hash }) => hash);
-      await this.#decoys.spend(raw, checked, startedAt);
-    } catch (error) {
-      throw checks.length > 0 ? afterVerdict(error) : error;
-    }
+    if (checks.length > 0) noteVerdict();
+    const checked = checks.map(({ hash }) => hash);
+    await this.#decoys.spend(raw, checked, startedAt);
   }
 
   async #rehash(user: User, hash: string, raw: string): Promise<void> {

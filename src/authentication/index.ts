@@ -21,7 +21,7 @@ export {
   InMemoryUserDetailsManager,
   type InMemoryUsersOptions,
 } from './in-memory-users.js';
-export type { AttemptLimit, ThrottleOptions } from './login-throttle.js';
+export type { AttemptLimit, ThrottleOptions } from './throttle/options.js';
 export {
   type AuthenticationEventPublisher,
   ProviderManager,
@@ -39,3 +39,4 @@ export type {
   UserDetailsService,
   UserDetailsSource,
 } from './user-details-service.js';
+export type { UserSource } from './user-source.js';

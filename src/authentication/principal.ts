@@ -1,33 +1,6 @@
 import type { Awaitable } from '../core/awaitable.js';
-import {
-  AccountExpiredException,
-  CredentialsExpiredException,
-  DisabledException,
-  InternalAuthenticationServiceException,
-  LockedException,
-} from '../core/exceptions.js';
-import { messageFor, type Messages } from '../core/messages.js';
-import { flagHolds, type UserDetails } from '../core/user-details.js';
-
-/** Throws if the account is locked, disabled or expired, in that order. */
-export function checkAccountStatus(user: UserDetails, messages?: Messages): void {
-  if (!flagHolds(user, 'accountNonLocked')) {
-    throw new LockedException(messageFor('account_locked', messages));
-  }
-  if (!flagHolds(user, 'enabled')) {
-    throw new DisabledException(messageFor('account_disabled', messages));
-  }
-  if (!flagHolds(user, 'accountNonExpired')) {
-    throw new AccountExpiredException(messageFor('account_expired', messages));
-  }
-}
-
-/** Throws if the password has expired. */
-export function checkCredentialsNonExpired(user: UserDetails, messages?: Messages): void {
-  if (!flagHolds(user, 'credentialsNonExpired')) {
-    throw new CredentialsExpiredException(messageFor('credentials_expired', messages));
-  }
-}
+import { InternalAuthenticationServiceException } from '../core/exceptions.js';
+import type { UserDetails } from '../core/user-details.js';
 
 /** A plain copy of a user, without `password` or any other field that holds the stored hash. */
 export function plainPrincipal(user: object): Record<string, unknown> {
@@ -49,7 +22,14 @@ export async function principalFor<User extends UserDetails>(
       'toPrincipal must give a name, or an object with a username.',
     );
   }
-  return holds(principal, user.password) ? withoutHash(principal, user.password) : principal;
+  return withoutStoredHash(principal, user);
+}
+
+/** `principal` itself, unless it holds a password or `user`'s stored hash: then a copy without. */
+export function withoutStoredHash(principal: unknown, user?: UserDetails): unknown {
+  if (!isObject(principal)) return principal;
+  const hash = user?.password || (principal as Partial<UserDetails>).password;
+  return holds(principal, hash) ? withoutHash(principal, hash) : principal;
 }
 
 /** Copies arrays, dates and plain objects at every depth; other instances are shared. */

@@ -1,7 +1,4 @@
-import {
-  type Authentication,
-  UsernamePasswordAuthenticationToken,
-} from '../core/authentication.js';
+import type { Authentication } from '../core/authentication.js';
 import { attempt as guarded, type Awaitable } from '../core/awaitable.js';
 import { publishEvent } from '../core/events.js';
 import {
@@ -10,15 +7,21 @@ import {
   ConfigurationError,
   InternalAuthenticationServiceException,
   ProviderNotFoundException,
-  TooManyAttemptsException,
 } from '../core/exceptions.js';
+import { signInTime } from '../core/identity/sign-in-time.js';
 import { log } from '../core/logger.js';
 import { messageFor, type Messages } from '../core/messages.js';
-import { booleanOption, checkOptions, methodOf } from '../core/options.js';
+import { booleanOption, checkOptions, integerOption, methodOf } from '../core/options.js';
+import { DEFAULT_DEADLINE_MS } from '../core/timeout.js';
+import { UsernamePasswordAuthenticationToken } from '../core/tokens.js';
 import type { AuthenticationManager, AuthenticationProvider } from './authentication-manager.js';
-import { eraseCredentials, ownCopy } from './erase-credentials.js';
-import { LoginThrottle, type ThrottleOptions } from './login-throttle.js';
-import { cameAfterVerdict, type ConstantTimeProvider, isRefusal } from './refusals.js';
+import { type Attempt, currentAttempt, runInAttempt } from './current-attempt.js';
+import { finishedToken } from './finished-token.js';
+import { type ConstantTimeProvider, isRefusal, publishFailure } from './refusals.js';
+import { LoginThrottle, type ThrottleScope } from './throttle/login-throttle.js';
+import type { ThrottleOptions } from './throttle/options.js';
+import { timedHook } from './timed-hook.js';
+import type { UserSource } from './user-source.js';
 
 /** Hears how each attempt ended. It is not waited for, and its failure changes no decision. */
 export interface AuthenticationEventPublisher {
@@ -40,40 +43,43 @@ export interface ProviderManagerOptions {
   readonly eventPublisher?: AuthenticationEventPublisher;
   /** Texts of the refusals. Default: the built-in ones, by Accept-Language. */
   readonly messages?: Messages;
-  /** Limits on password guessing, or false for none. Default: the parent's, else the defaults. */
+  /** Limits on guessing, or false for none. Default: the parent's, else the defaults. */
   readonly throttle?: ThrottleOptions | false;
+  /** How long one provider, or the parent, may take before the answer is 503. Default 30000. */
+  readonly timeoutMs?: number;
 }
-
-/** What a manager and its parents share while they work on one token. */
-interface Attempt {
-  readonly managers: ProviderManager[];
-  /** The results and errors that a publisher has been told of. */
-  readonly published: Set<unknown>;
-  throttled: boolean;
-  /** Whether any provider judged the credentials, whatever went wrong afterwards. */
-  judged: boolean;
-}
-
-/** Attempts that are with a parent now. The token is the key, so a parent may be wrapped. */
-const delegated = new WeakMap<Authentication, Attempt>();
 
 /** Asks its providers in turn, then its parent. It also throttles guessing and publishes events. */
 export class ProviderManager implements AuthenticationManager {
   /** In the order they are asked. */
   readonly providers: readonly AuthenticationProvider[];
   readonly parent: AuthenticationManager | undefined;
+  /** The user stores of its providers and its parent, in the order they are asked. */
+  readonly userSources: readonly UserSource[];
+  readonly #timeoutMs: number;
   readonly #erase: boolean;
   readonly #publisher: AuthenticationEventPublisher | undefined;
   readonly #messages: Messages | undefined;
   readonly #throttle: LoginThrottle | undefined;
 
   constructor(providers: readonly AuthenticationProvider[], options: ProviderManagerOptions = {}) {
-    const known = ['parent', 'eraseCredentials', 'eventPublisher', 'messages', 'throttle'];
+    const known = [
+      'parent',
+      'eraseCredentials',
+      'eventPublisher',
+      'messages',
+      'throttle',
+      'timeoutMs',
+    ];
     checkOptions('ProviderManager', options, known);
     const { parent, eventPublisher, messages, throttle } = options;
     checkParts(providers, options);
     this.providers = Object.freeze([...providers]);
     this.parent = typeof parent === 'function' ? { authenticate: parent } : parent;
+    this.userSources = Object.freeze(
+      [...providers, this.parent].flatMap((one) => one?.userSources ?? []),
+    );
+    this.#timeoutMs = integerOption('timeoutMs', options.timeoutMs, DEFAULT_DEADLINE_MS);
     this.#erase = booleanOption('eraseCredentials', options.eraseCredentials, true);
     this.#publisher = eventPublisher;
     this.#messages = messages && methodOf('messages', messages, 'getMessage');
@@ -85,18 +91,16 @@ export class ProviderManager implements AuthenticationManager {
 
   /** Gives the verified token, or rejects with an `AuthenticationException`. */
   async authenticate(token: Authentication): Promise<Authentication> {
-    const shared = delegated.get(token);
-    const isParent = shared !== undefined && !shared.managers.includes(this);
+    const shared = currentAttempt();
+    const isParent = shared?.token === token && !shared.managers.includes(this);
     const attempt: Attempt = isParent
       ? shared
-      : { managers: [], published: new Set(), throttled: false, judged: false };
+      : { token, managers: [], published: new Set(), throttled: false, judged: false };
     attempt.managers.push(this);
+    const startedAt = signInTime();
     try {
-      const verified = await this.#throttled(token, attempt);
-      const result = ownCopy(verified);
-      if (token.details)
-        Reflect.set(result, 'details', { ...token.details, ...definedDetails(result) });
-      if (this.#erase) eraseCredentials(result);
+      const verified = await runInAttempt(attempt, () => this.#throttled(attempt));
+      const result = finishedToken(verified, token, { startedAt, erase: this.#erase });
       if (attempt.published.has(verified)) attempt.published.add(result);
       this.#tell(attempt, result, (publisher) => publisher.publishAuthenticationSuccess(result));
       if (!isParent) publishEvent('authentication-success', { authentication: result });
@@ -111,24 +115,40 @@ export class ProviderManager implements AuthenticationManager {
     }
   }
 
-  #throttled(token: Authentication, attempt: Attempt): Promise<Authentication> {
-    const verify = (): Promise<Authentication> => this.#verify(token, attempt);
-    const isPasswordLogin = token instanceof UsernamePasswordAuthenticationToken;
-    if (!this.#throttle || attempt.throttled || !isPasswordLogin) return verify();
+  /** Lets a user who is throttled try a password again, from any address: after a reset, say. */
+  async resetAttempts(username: string): Promise<void> {
+    if (typeof username !== 'string') throw new TypeError('Give the name of a user.');
+    await this.#throttle?.reset(username, 'password');
+  }
+
+  /** @internal Tells it of a chain that uses it, so that `resetAttempts` reaches that chain's counts. */
+  addThrottleScope(scope: ThrottleScope): void {
+    this.#throttle?.addScope(scope);
+  }
+
+  #throttled(attempt: Attempt): Promise<Authentication> {
+    const { token } = attempt;
+    const verify = (): Promise<Authentication> => this.#verify(attempt);
+    if (!this.#throttle || attempt.throttled) return verify();
     attempt.throttled = true;
-    return this.#throttle.guard(token, {
+    return this.#throttle.guard({
+      kind: token instanceof UsernamePasswordAuthenticationToken ? 'password' : 'token',
+      username: token.name,
+      secret: token.credentials,
+      remoteAddress: token.details?.remoteAddress,
       verify,
       wasJudged: () => attempt.judged,
       messages: this.#messages,
     });
   }
 
-  async #verify(token: Authentication, attempt: Attempt): Promise<Authentication> {
+  async #verify(attempt: Attempt): Promise<Authentication> {
+    const { token } = attempt;
     let failure: AuthenticationException | undefined;
     for (const [index, provider] of this.providers.entries()) {
-      if ((await provider.supports(token)) !== true) continue;
+      if (!(await this.#supports(provider, token))) continue;
       try {
-        const result = await answerOf(provider, token, attempt);
+        const result = await this.#answerOf(provider, attempt);
         if (result) return result;
       } catch (error) {
         if (error instanceof AccountStatusException) await this.#imitateRefusals(token, index + 1);
@@ -136,26 +156,53 @@ export class ProviderManager implements AuthenticationManager {
         failure = error;
       }
     }
-    if (this.parent) {
-      delegated.set(token, attempt);
-      try {
-        const result = await answerOf(this.parent, token, attempt);
-        if (result) return result;
-      } catch (error) {
-        if (!(error instanceof ProviderNotFoundException)) throw error;
-      } finally {
-        delegated.delete(token);
-      }
+    try {
+      const result = this.parent && (await this.#answerOf(this.parent, attempt));
+      if (result) return result;
+    } catch (error) {
+      if (!(error instanceof ProviderNotFoundException)) throw error;
     }
     throw (
       failure ?? new ProviderNotFoundException(messageFor('provider_not_found', this.#messages))
     );
   }
 
+  async #supports(provider: AuthenticationProvider, token: Authentication): Promise<boolean> {
+    return (await this.#inTime(() => provider.supports(token))) === true;
+  }
+
+  async #answerOf(
+    source: AuthenticationManager,
+    attempt: Attempt,
+  ): Promise<Authentication | undefined> {
+    let result;
+    try {
+      result = await this.#inTime(() => source.authenticate(attempt.token));
+    } catch (error) {
+      if (isRefusal(error) && !(error instanceof ProviderNotFoundException)) attempt.judged = true;
+      throw error;
+    }
+    if (result === null || result === undefined) {
+      // "Not mine" may be how a provider answers a wrong password.
+      attempt.judged = true;
+      return undefined;
+    }
+    if (result.authenticated !== true) {
+      throw new InternalAuthenticationServiceException(
+        'A provider or parent must give a verified token, or null, or throw.',
+      );
+    }
+    return result;
+  }
+
+  #inTime<T>(ask: () => Awaitable<T>): Promise<T> {
+    return timedHook('An authentication provider', this.#timeoutMs, ask)(undefined);
+  }
+
   /** A wrong password goes on to the later providers, so a locked account must not end sooner. */
   async #imitateRefusals(token: Authentication, from: number): Promise<void> {
     for (const provider of this.providers.slice(from)) {
-      if (!('imitateRefusal' in provider) || (await provider.supports(token)) !== true) continue;
+      if (!('imitateRefusal' in provider) || !(await this.#supports(provider, token))) continue;
       await (provider as ConstantTimeProvider).imitateRefusal(token);
     }
     if (this.parent instanceof ProviderManager) await this.parent.#imitateRefusals(token, 0);
@@ -169,7 +216,8 @@ export class ProviderManager implements AuthenticationManager {
   ): void {
     const publisher = this.#publisher;
     if (!publisher || attempt.published.has(outcome)) return;
-    if (attempt.managers.find((manager) => manager.#publisher === publisher) !== this) return;
+    const first = attempt.managers.find((one) => #publisher in one && one.#publisher === publisher);
+    if (first !== this) return;
     attempt.published.add(outcome);
     void guarded(
       () => publish(publisher),
@@ -178,51 +226,10 @@ export class ProviderManager implements AuthenticationManager {
   }
 }
 
-function publishFailure(username: string, error: AuthenticationException): void {
-  if (error instanceof TooManyAttemptsException) {
-    publishEvent('throttled', { username, retryAfterSeconds: error.retryAfterSeconds });
-  } else {
-    publishEvent('authentication-failure', { username, error });
-  }
-}
-
-async function answerOf(
-  source: AuthenticationManager,
-  token: Authentication,
-  attempt: Attempt,
-): Promise<Authentication | undefined> {
-  let result;
-  try {
-    result = await source.authenticate(token);
-  } catch (error) {
-    if (isRefusal(error) && !(error instanceof ProviderNotFoundException)) attempt.judged = true;
-    if (cameAfterVerdict(error)) attempt.judged = true;
-    throw error;
-  }
-  if (result === null || result === undefined) {
-    // "Not mine" may be how a provider answers a wrong password.
-    attempt.judged = true;
-    return undefined;
-  }
-  if (result.authenticated !== true) {
-    throw new InternalAuthenticationServiceException(
-      'A provider or parent must give a verified token, or null, or throw.',
-    );
-  }
-  return result;
-}
-
 function isFinal(error: AuthenticationException): boolean {
   return (
     error instanceof AccountStatusException ||
     error instanceof InternalAuthenticationServiceException
-  );
-}
-
-/** A new token notes the request's address by itself, which must not hide the caller's details. */
-function definedDetails({ details = {} }: Authentication): object {
-  return Object.fromEntries(
-    Object.entries(details ?? {}).filter(([, value]) => value !== undefined),
   );
 }
 

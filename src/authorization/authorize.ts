@@ -1,13 +1,15 @@
-import { AnonymousAuthenticationToken, type Authentication } from '../core/authentication.js';
-import { after, type Awaitable, isPromiseLike } from '../core/awaitable.js';
+import { withTimeout } from '../core/timeout.js';
+import type { Authentication } from '../core/authentication.js';
+import { type Awaitable, isPromiseLike } from '../core/awaitable.js';
 import {
   AuthenticationCredentialsNotFoundException,
+  AuthorizationServiceException,
   ConfigurationError,
   type SecurityException,
 } from '../core/exceptions.js';
 import { type AccessDecisionManager, refusalBy } from './decision-managers.js';
 import type { Ballot, Question } from './poll.js';
-import type { RuleSettings } from './rule-settings.js';
+import { asSeenByRules, type RuleSettings } from './rule-settings.js';
 import { type ConfigAttribute, describeAttribute } from './rule.js';
 import type { SecuredObject } from './secured-object.js';
 
@@ -39,11 +41,7 @@ export function authorize(
   authentication: Authentication | undefined,
   object: SecuredObject,
 ): Awaitable<Decision> {
-  // An unverified token is only a claim: rules must not see its name or its authorities.
-  const caller =
-    authentication && authentication.authenticated !== true
-      ? new AnonymousAuthenticationToken('anonymousUser', [])
-      : authentication;
+  const caller = authentication && asSeenByRules(authentication);
   const { manager, attributes } = guard;
   if (!caller) {
     const refusal = new AuthenticationCredentialsNotFoundException();
@@ -67,7 +65,11 @@ function onceSettled(
   question: Question,
   pending: PromiseLike<Decision['refusal']>,
 ): Awaitable<Decision> {
-  return after(pending, (refusal) => decisionOn(guard, question, refusal));
+  return withTimeout('The access decision', guard.settings.timeoutMs, pending).then(
+    (refusal) => decisionOn(guard, question, refusal),
+    (cause: unknown) =>
+      decisionOn(guard, question, new AuthorizationServiceException(undefined, { cause })),
+  );
 }
 
 /** Fails at start-up if the guard's manager has no voter for one of its attributes. */

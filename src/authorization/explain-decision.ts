@@ -1,6 +1,6 @@
 import { sep } from 'node:path';
 import type { Authentication } from '../core/authentication.js';
-import { trustLevel } from '../core/authentication.js';
+import { trustLevel } from '../core/identity/trust-level.js';
 import type { Guard } from './authorize.js';
 import { type Ballot, voterName } from './poll.js';
 import { heldAuthorities } from './rule-settings.js';

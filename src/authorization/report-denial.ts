@@ -1,4 +1,4 @@
-import { trustLevel } from '../core/authentication.js';
+import { trustLevel } from '../core/identity/trust-level.js';
 import { after, attempt, type Awaitable } from '../core/awaitable.js';
 import { publishEvent } from '../core/events.js';
 import { AuthorizationServiceException } from '../core/exceptions.js';

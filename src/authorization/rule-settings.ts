@@ -1,6 +1,10 @@
 import type { Authentication } from '../core/authentication.js';
 import type { Awaitable } from '../core/awaitable.js';
 import { ConfigurationError } from '../core/exceptions.js';
+import { isUnproven } from '../core/identity/trust-level.js';
+import { integerOption } from '../core/options.js';
+import { DEFAULT_DEADLINE_MS } from '../core/timeout.js';
+import { AnonymousAuthenticationToken } from '../core/tokens.js';
 import { requireHierarchy, type RoleHierarchy } from './role-hierarchy.js';
 
 /** Answers `hasPermission(…)` in expressions. Only `true` grants. */
@@ -24,14 +28,26 @@ export interface RuleOptions {
   readonly permissionEvaluator?: PermissionEvaluator | PermissionEvaluator['hasPermission'];
   /** Objects whose methods an expression may call as `@name.method(…)`. */
   readonly helpers?: Readonly<Record<string, object>>;
+  /**
+   * How long a decision may take before it is a refusal. On `HttpSecurity` it also bounds all the
+   * filters of one request together, which then gets 503. Default: 30000.
+   */
+  readonly timeoutMs?: number;
 }
 
 /** The names in `RuleOptions`. */
-export const RULE_OPTIONS = ['rolePrefix', 'roleHierarchy', 'permissionEvaluator', 'helpers'];
+export const RULE_OPTIONS = [
+  'rolePrefix',
+  'roleHierarchy',
+  'permissionEvaluator',
+  'helpers',
+  'timeoutMs',
+];
 
 /** `RuleOptions`, checked, with the defaults filled in. */
 export interface RuleSettings extends RuleOptions {
   readonly rolePrefix: string;
+  readonly timeoutMs: number;
 }
 
 /** Checks the options and fills in the defaults. */
@@ -41,7 +57,8 @@ export function ruleSettings(options: RuleOptions = {}): RuleSettings {
     throw new ConfigurationError("rolePrefix must be text, such as 'ROLE_' or ''.");
   }
   if (roleHierarchy !== undefined) requireHierarchy(roleHierarchy);
-  return { rolePrefix, roleHierarchy, permissionEvaluator, helpers };
+  const timeoutMs = integerOption('timeoutMs', options.timeoutMs, DEFAULT_DEADLINE_MS);
+  return { rolePrefix, roleHierarchy, permissionEvaluator, helpers, timeoutMs };
 }
 
 /** The authority that a role's name stands for; the name may already carry the prefix. */
@@ -49,14 +66,21 @@ export function roleAuthority(role: string, rolePrefix: string): string {
   return role.startsWith(rolePrefix) ? role : rolePrefix + role;
 }
 
-/** What a caller holds, with all that it implies. An unverified token holds nothing. */
+/** An unverified token or a partial login is only a claim: rules must not see its name or authorities. */
+export function asSeenByRules(authentication: Authentication): Authentication {
+  return isUnproven(authentication)
+    ? new AnonymousAuthenticationToken('anonymousUser', [])
+    : authentication;
+}
+
+/** What a caller holds, with all that it implies. An unverified token or a partial login holds nothing. */
 export function heldAuthorities(
   authentication: Authentication,
   hierarchy: RoleHierarchy | undefined,
 ): readonly string[] {
-  const { authenticated, authorities } = authentication;
+  const { authorities } = authentication;
   // On a hand-made token with a string here, `includes` would match any part of it.
-  if (authenticated !== true || !Array.isArray(authorities)) return [];
+  if (isUnproven(authentication) || !Array.isArray(authorities)) return [];
   const held = authorities as readonly string[];
   return hierarchy ? hierarchy.reachable(held) : held;
 }

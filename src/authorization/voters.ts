@@ -1,4 +1,5 @@
-import { type Authentication, trustLevel } from '../core/authentication.js';
+import type { Authentication } from '../core/authentication.js';
+import { trustLevel } from '../core/identity/trust-level.js';
 import { after, type Awaitable, isPromiseLike } from '../core/awaitable.js';
 import { checkOptions } from '../core/options.js';
 import { requireHierarchy, type RoleHierarchy } from './role-hierarchy.js';

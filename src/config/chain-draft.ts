@@ -1,18 +1,47 @@
 import type { AuthenticationManager } from '../authentication/authentication-manager.js';
+import { type UserLookup, userLookup, userSourceOf } from '../authentication/user-lookup.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import type { Messages } from '../core/messages.js';
 import { methodOf, synchronousFunction } from '../core/options.js';
 import type { SecurityRequest } from '../core/security-request.js';
 import { didYouMean } from '../core/suggest.js';
+import { InMemoryRecordStore } from '../stores/memory/record-store.js';
+import { realmRecords } from '../stores/realm-records.js';
+import type { RecordStore } from '../stores/record-store.js';
+import type { Stores } from '../stores/stores.js';
 import { FIXED_DEMANDS } from '../web/authorization/demands.js';
 import type { RuleDeclaration } from '../web/authorization/rule-dsl.js';
-import type { ChainBuilder } from '../web/chain-builder.js';
+import type { ChainBuilder, RequireUsersOptions } from '../web/chain-builder.js';
 import type { AuthenticationEntryPoint, Challenge } from '../web/exception-translation/handlers.js';
 import { type Filter, FILTER_POSITIONS, type FilterPosition } from '../web/filter.js';
+import { checkMechanism } from '../web/login/check-mechanism.js';
+import type { LoginListener, LoginPolicy } from '../web/login/hooks.js';
+import { mechanismFilter } from '../web/login/mechanism-filter.js';
+import type { LoginMechanism } from '../web/login/mechanism.js';
+import type { SessionSettings } from '../web/session/settings.js';
 import { antMatchers } from '../web/matching/request-matcher.js';
+
+/** What is settled about a chain before any configurer runs. */
+export interface ChainBasics extends Pick<
+  ChainBuilder,
+  'rolePrefix' | 'messages' | 'timeoutMs' | 'realm' | 'stores'
+> {
+  readonly manager: AuthenticationManager | undefined;
+  readonly sessions: SessionSettings;
+}
 
 /** Collects what the configurers add during one `build()`. */
 export class ChainDraft implements ChainBuilder {
+  readonly rolePrefix: string;
+  readonly messages: Messages | undefined;
+  readonly timeoutMs: number;
+  readonly realm: string | undefined;
+  readonly stores: Stores | undefined;
+  readonly records: RecordStore;
+  readonly sessions: ChainBuilder['sessions'];
+  readonly mechanisms: LoginMechanism[] = [];
+  readonly policies: LoginPolicy[] = [];
+  readonly listeners: LoginListener[] = [];
   readonly challenges: Challenge[] = [];
   readonly impliedRules: RuleDeclaration[] = [];
   readonly cookieExemptions: ((request: SecurityRequest) => boolean)[] = [];
@@ -22,12 +51,16 @@ export class ChainDraft implements ChainBuilder {
   readonly #shared = new Map<unknown, unknown>();
   #closed = false;
 
-  constructor(
-    readonly rolePrefix: string,
-    readonly messages: Messages | undefined,
-    manager: AuthenticationManager | undefined,
-  ) {
-    this.#manager = manager;
+  constructor(basics: ChainBasics) {
+    const { policy, cookie } = basics.sessions;
+    this.rolePrefix = basics.rolePrefix;
+    this.messages = basics.messages;
+    this.timeoutMs = basics.timeoutMs;
+    this.realm = basics.realm;
+    this.stores = basics.stores;
+    this.records = realmRecords(basics.stores?.records ?? new InMemoryRecordStore(), basics.realm);
+    this.sessions = { creationPolicy: policy, cookie: { ...cookie.attributes, name: cookie.name } };
+    this.#manager = basics.manager;
   }
 
   /** By position, and within one position in the order they were added. */
@@ -40,6 +73,43 @@ export class ChainDraft implements ChainBuilder {
     throw new ConfigurationError(
       `${feature} needs users to check. Add .authenticationManager(new AuthenticationManagerBuilder()….build()).`,
     );
+  }
+
+  requireUsers(feature: string, options: RequireUsersOptions = {}): UserLookup {
+    const { userDetailsService: service, timeoutMs } = options;
+    const sources = service
+      ? [userSourceOf(service)]
+      : (this.requireAuthenticationManager(feature).userSources ?? []);
+    if (sources.length > 0) return userLookup(sources, timeoutMs);
+    throw new ConfigurationError(
+      `${feature} must load users by name, and this manager has no user store to look in. If you ` +
+        'wrap a provider or a manager, pass its stores on: { …, userSources: inner.userSources }. ' +
+        'Or give rememberMe a userDetailsService, and checkUser a function.',
+    );
+  }
+
+  addLoginMechanism(mechanism: LoginMechanism): void {
+    checkMechanism(mechanism);
+    this.addFilterAt(mechanismFilter(mechanism, this), mechanism.position ?? 'username-password');
+    this.mechanisms.push(mechanism);
+  }
+
+  addLoginPolicy(policy: LoginPolicy): void {
+    this.#checkOpen();
+    if (typeof policy !== 'function') {
+      throw new ConfigurationError(
+        'A login policy is a function: (authentication) => ({ allow: authentication }).',
+      );
+    }
+    this.policies.push(policy);
+  }
+
+  addLoginListener(listener: LoginListener): void {
+    this.#checkOpen();
+    if (typeof listener !== 'object' || listener === null) {
+      throw new ConfigurationError('A login listener is an object, such as { loggedOut() {…} }.');
+    }
+    this.listeners.push(listener);
   }
 
   addFilterBefore(filter: Filter | Filter['doFilter'], position: FilterPosition): void {
@@ -86,6 +156,15 @@ export class ChainDraft implements ChainBuilder {
   shared<T>(type: new () => T): T {
     if (!this.#shared.has(type)) this.#shared.set(type, new type());
     return this.#shared.get(type) as T;
+  }
+
+  /** Runs `add` as if it had come before every configurer, whose filters and entry point then follow or win. */
+  addDefaults(add: () => void): void {
+    const later = this.#filters.splice(0);
+    const { loginEntryPoint } = this;
+    add();
+    this.#filters.push(...later);
+    this.loginEntryPoint = loginEntryPoint ?? this.loginEntryPoint;
   }
 
   /** Ends the building. A filter that came later would never run. */

@@ -17,6 +17,8 @@ import { callSite } from '../core/call-site.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import { type Messages, messagesOption } from '../core/messages.js';
 import { checkOptions, methodOf } from '../core/options.js';
+import type { Stores } from '../stores/stores.js';
+import { addSessionFilters } from '../web/session/session-management.js';
 import { anonymous, type AnonymousOptions } from '../web/anonymous/anonymous.js';
 import { authorizationFilter } from '../web/authorization/authorization-filter.js';
 import { FIXED_DEMANDS } from '../web/authorization/demands.js';
@@ -31,14 +33,13 @@ import type { SecurityConfigurer } from '../web/chain-builder.js';
 import { cors, type CorsOptions } from '../web/cors/cors.js';
 import { csrf, type CsrfOptions } from '../web/csrf/csrf.js';
 import type { ExceptionHandlingOptions } from '../web/exception-translation/handlers.js';
-import {
-  exceptionTranslationFilter,
-  type ExceptionTranslator,
-} from '../web/exception-translation/translator.js';
+import { exceptionTranslationFilter } from '../web/exception-translation/translator.js';
+import type { ExceptionTranslator } from '../web/exception-translation/handlers.js';
 import type { Filter, FilterPosition } from '../web/filter.js';
 import { headers, type HeadersOptions } from '../web/headers/headers.js';
 import { formLogin, type FormLoginOptions } from '../web/login/form/form-login.js';
-import { loginPage } from '../web/login/login-page.js';
+import type { LoginPolicy } from '../web/login/hooks.js';
+import type { LoginMechanism } from '../web/login/mechanism.js';
 import { logoutEndpoint, type LogoutOptions } from '../web/logout/logout.js';
 import {
   ANY_REQUEST,
@@ -49,20 +50,28 @@ import {
 } from '../web/matching/request-matcher.js';
 import { rememberMe, type RememberMeOptions } from '../web/login/remember-me/remember-me.js';
 import { SecurityFilterChain } from '../web/security-filter-chain.js';
-import { sessionManagement } from '../web/session/session-management.js';
-import type { SessionManagementOptions } from '../web/session/settings.js';
+import {
+  type SessionManagementOptions,
+  type SessionSettings,
+  sessionSettings,
+} from '../web/session/settings.js';
 import { ChainDraft } from './chain-draft.js';
+import { realmOption, storesOption } from './chain-stores.js';
+import { finishLogins } from './finish-logins.js';
 
 /** Options of `HttpSecurity`. */
 export interface HttpSecurityOptions extends RuleOptions {
   /** The texts of refusals and pages. Default: English or Chinese, by Accept-Language. */
   readonly messages?: Messages;
+  /** Where every feature of this chain keeps its data, unless its own options say otherwise. */
+  readonly stores?: Stores;
 }
 
 /** Describes one filter chain. Each method changes this object and returns it. */
 export class HttpSecurity {
   readonly #declaredAt: () => string;
   readonly #messages: Messages | undefined;
+  readonly #stores: Stores | undefined;
   readonly #matchers: RequestMatcher[] = [];
   readonly #rules: RuleDeclaration[] = [];
   /** The built-in features by name, so that a second call replaces the first. */
@@ -72,16 +81,20 @@ export class HttpSecurity {
   #authenticationManager: AuthenticationManager | undefined;
   #accessDecisionManager: AccessDecisionManager | undefined;
   #handlers: Pick<ExceptionTranslator, 'entryPoint' | 'deniedHandler'> = {};
+  #realm: string | undefined;
+  #sessions: SessionSettings;
+  /** It does nothing unless the chain gets a browser login. */
+  #logout: ReturnType<typeof logoutEndpoint> | undefined = logoutEndpoint();
   #built = false;
 
   constructor(options: HttpSecurityOptions = {}) {
-    checkOptions('HttpSecurity', options, [...RULE_OPTIONS, 'messages']);
+    checkOptions('HttpSecurity', options, [...RULE_OPTIONS, 'messages', 'stores']);
     this.#declaredAt = callSite(new.target as unknown as () => void);
     this.#settings = ruleSettings(options);
     this.#messages = messagesOption(options.messages);
-    this.sessionManagement().headers().csrf().anonymous();
-    // These two do nothing unless the chain gets a browser login.
-    this.#feature('login-page', loginPage).#feature('logout', logoutEndpoint());
+    this.#stores = storesOption(options.stores);
+    this.#sessions = sessionSettings({}, this.#stores?.sessions);
+    this.headers().csrf().anonymous();
   }
 
   /** Limits the chain to `[method,] ...patterns`, or to a predicate. Default: every request. */
@@ -98,11 +111,30 @@ export class HttpSecurity {
   authenticationManager(
     manager: AuthenticationManager | AuthenticationManager['authenticate'],
   ): this {
-    const authenticate = methodOf('authenticationManager', manager, 'authenticate');
+    const authenticate = methodOf<'authenticate', AuthenticationManager['authenticate']>(
+      'authenticationManager',
+      manager,
+      'authenticate',
+    );
     return this.#change(
       () =>
         (this.#authenticationManager = typeof manager === 'function' ? { authenticate } : manager),
     );
+  }
+
+  /** Names this chain's population of users, so that it can share stores with another's. */
+  realm(name: string): this {
+    return this.#change(() => (this.#realm = realmOption(name)));
+  }
+
+  /** Adds a way of signing in. */
+  loginMechanism(mechanism: LoginMechanism): this {
+    return this.apply((chain) => chain.addLoginMechanism(mechanism));
+  }
+
+  /** Adds a check that every login must pass, by any mechanism or by `login()`. */
+  loginPolicy(policy: LoginPolicy): this {
+    return this.apply((chain) => chain.addLoginPolicy(policy));
   }
 
   /** Adds URL rules. A request that matches none is denied; with no rules at all, callers must sign in. */
@@ -161,8 +193,9 @@ export class HttpSecurity {
   }
 
   /** When sessions are made, where they are kept, how long they last and how many a user may have. */
-  sessionManagement(options?: SessionManagementOptions): this {
-    return this.#feature('session', sessionManagement(options));
+  sessionManagement(options: SessionManagementOptions = {}): this {
+    const sessions = sessionSettings(options, this.#stores?.sessions);
+    return this.#change(() => (this.#sessions = sessions));
   }
 
   /** Logins by a form or JSON, with a generated page unless the application has its own. */
@@ -172,12 +205,16 @@ export class HttpSecurity {
 
   /** `POST /logout`. On by itself in a chain that has a browser login. */
   logout(options: LogoutOptions | false = {}): this {
-    return this.#feature('logout', options === false ? undefined : logoutEndpoint(options));
+    return this.#change(
+      () => (this.#logout = options === false ? undefined : logoutEndpoint(options)),
+    );
   }
 
   /** Keeps users signed in after their session has ended, by a signed cookie or a stored token. */
-  rememberMe(options: RememberMeOptions | false): this {
-    return this.#feature('remember-me', options === false ? undefined : rememberMe(options));
+  rememberMe(options?: RememberMeOptions | false): this {
+    const configurer =
+      options === false ? undefined : rememberMe(options, this.#stores?.rememberMe);
+    return this.#feature('remember-me', configurer);
   }
 
   /** HTTP Basic logins. */
@@ -217,10 +254,20 @@ export class HttpSecurity {
   build(): SecurityFilterChain {
     this.#built = true;
     const settings = this.#settings;
-    const draft = new ChainDraft(settings.rolePrefix, this.#messages, this.#authenticationManager);
+    const basics = {
+      ...settings,
+      messages: this.#messages,
+      realm: this.#realm,
+      stores: this.#stores,
+      manager: this.#authenticationManager,
+      sessions: this.#sessions,
+    };
+    const draft = new ChainDraft(basics);
+    addSessionFilters(draft, basics.sessions);
     const configurers = [...this.#features.values(), ...this.#configurers];
     for (const one of configurers) mustBeSynchronous("A configurer's init()", one?.init?.(draft));
     for (const one of configurers) checkConfigured(one?.configure(draft));
+    const logins = finishLogins(draft, basics, this.#logout);
 
     const declaredAt = this.#declaredAt;
     const defaultRule = {
@@ -244,6 +291,7 @@ export class HttpSecurity {
       matchers: this.#matchers.length > 0 ? this.#matchers : [ANY_REQUEST],
       filters,
       rules,
+      logins,
       translator: { ...this.#handlers, loginEntryPoint, challenges, messages },
       cookieExemptions,
       declaredAt,

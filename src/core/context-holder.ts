@@ -1,6 +1,7 @@
-import { type Authentication, trustLevel } from './authentication.js';
+import type { Authentication } from './authentication.js';
+import { isSignedIn } from './identity/trust-level.js';
 import { ConfigurationError } from './exceptions.js';
-import type { Principal } from './register.js';
+import type { Principal } from './user-details.js';
 import { currentScope, runInScope, type Scope } from './scope.js';
 
 /** Holds who is calling, for one request or one `SecurityContextHolder.run`. */
@@ -79,7 +80,7 @@ export function currentUser(): Principal | undefined {
 
 /** The user behind an authentication, by the same rule as `currentUser()`. */
 function principalOf(authentication: Authentication | undefined): Principal | undefined {
-  if (trustLevel(authentication) === 'anonymous') return undefined;
+  if (!isSignedIn(authentication)) return undefined;
   const principal = authentication?.principal;
   return typeof principal === 'object' && principal !== null ? (principal as Principal) : undefined;
 }

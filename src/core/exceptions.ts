@@ -1,3 +1,6 @@
+import { isFactorKind } from './identity/codec.js';
+import { brandClasses } from './package-copies.js';
+
 /** A mistake in how the library was set up or called. The message names the fix. */
 export class ConfigurationError extends Error {
   override readonly name: string = 'ConfigurationError';
@@ -109,6 +112,34 @@ export class InsufficientAuthenticationException extends AuthenticationException
   override readonly code: string = 'authentication_required';
 }
 
+/** Options of `FactorRequiredException`. */
+export interface FactorRequiredOptions extends ErrorOptions {
+  /** How old the proof may be, where an old one is the reason for asking. */
+  readonly maxAgeSeconds?: number;
+}
+
+/** The caller must give one more proof. A page is sent to its challenge; a script gets 401. */
+export class FactorRequiredException extends AuthenticationException {
+  protected static override readonly defaultMessage: string = 'Another factor is required';
+  override readonly code: string = 'factor_required';
+  /** The kinds that would do, the preferred one first. The client is told them. */
+  readonly factors: readonly string[];
+  readonly maxAgeSeconds: number | undefined;
+
+  constructor(factors: readonly string[], options?: FactorRequiredOptions) {
+    super(undefined, options);
+    if (!Array.isArray(factors) || factors.length === 0 || !factors.every(isFactorKind)) {
+      throw new TypeError("Name one or more kinds of factor, such as ['totp'].");
+    }
+    this.factors = Object.freeze([...factors]);
+    const seconds = options?.maxAgeSeconds;
+    if (seconds !== undefined && !(Number.isSafeInteger(seconds) && seconds >= 0)) {
+      throw new TypeError('maxAgeSeconds must be a whole number.');
+    }
+    this.maxAgeSeconds = seconds;
+  }
+}
+
 /** Something guarded was reached with an empty context. */
 export class AuthenticationCredentialsNotFoundException extends AuthenticationException {
   protected static override readonly defaultMessage: string =
@@ -153,6 +184,13 @@ export class AuthorizationServiceException extends AccessDeniedException {
   override readonly code: string = 'authorization_error';
 }
 
+/** A request that proves itself by a bearer token asked for a session, a login or a logout. */
+export class SessionUnavailableException extends AccessDeniedException {
+  protected static override readonly defaultMessage: string =
+    'A request with a bearer token cannot have a session';
+  override readonly code: string = 'session_unavailable';
+}
+
 /** A request that changes state did not prove that it came from the application's own pages. */
 export class CsrfException extends AccessDeniedException {
   protected static override readonly defaultMessage: string = 'The CSRF check failed';
@@ -177,6 +215,37 @@ export class RequestRejectedException extends SecurityException {
   readonly code: string = 'request_rejected';
   readonly status: number = 400;
 }
+
+brandClasses({
+  ConfigurationError,
+  SecurityException,
+  AuthenticationException,
+  BadCredentialsException,
+  UsernameNotFoundException,
+  AccountStatusException,
+  LockedException,
+  DisabledException,
+  AccountExpiredException,
+  CredentialsExpiredException,
+  AuthenticationServiceException,
+  InternalAuthenticationServiceException,
+  ProviderNotFoundException,
+  TooManyAttemptsException,
+  InsufficientAuthenticationException,
+  FactorRequiredException,
+  AuthenticationCredentialsNotFoundException,
+  InvalidBearerTokenException,
+  SessionAuthenticationException,
+  RememberMeAuthenticationException,
+  CookieTheftException,
+  AccessDeniedException,
+  AuthorizationServiceException,
+  SessionUnavailableException,
+  CsrfException,
+  MissingCsrfTokenException,
+  InvalidCsrfTokenException,
+  RequestRejectedException,
+});
 
 /** Makes an everyday refusal without the stack trace, which would cost more than the request. */
 export function withoutStack<T>(create: () => T): T {

@@ -1,12 +1,7 @@
-export {
-  AbstractAuthenticationToken,
-  AnonymousAuthenticationToken,
-  type Authentication,
-  type AuthenticationDetails,
-  type AuthenticationTokenInit,
-  type CredentialsContainer,
-  RememberMeAuthenticationToken,
-  UsernamePasswordAuthenticationToken,
+export type {
+  Authentication,
+  AuthenticationDetails,
+  CredentialsContainer,
 } from './authentication.js';
 export type { Awaitable } from './awaitable.js';
 export { currentUser, type SecurityContext, SecurityContextHolder } from './context-holder.js';
@@ -25,6 +20,8 @@ export {
   CredentialsExpiredException,
   CsrfException,
   DisabledException,
+  FactorRequiredException,
+  type FactorRequiredOptions,
   InsufficientAuthenticationException,
   InternalAuthenticationServiceException,
   InvalidBearerTokenException,
@@ -39,6 +36,8 @@ export {
   TooManyAttemptsException,
   UsernameNotFoundException,
 } from './exceptions.js';
+export type { Factor, IdentityFacts } from './identity/facts.js';
+export { withFacts } from './identity/with-facts.js';
 export { type Logger, setLogger } from './logger.js';
 export type { Locale, MessageCode } from './message-catalog.js';
 export {
@@ -47,6 +46,13 @@ export {
   type MessageSource,
   type MessageSourceOptions,
 } from './messages.js';
-export type { GrantedAuthority, Principal, Register, RoleName } from './register.js';
+export type { GrantedAuthority, Register, RoleName } from './register.js';
 export type { PeekedBody, SecurityRequest } from './security-request.js';
-export type { UserDetails } from './user-details.js';
+export {
+  AbstractAuthenticationToken,
+  AnonymousAuthenticationToken,
+  type AuthenticationTokenInit,
+  RememberMeAuthenticationToken,
+  UsernamePasswordAuthenticationToken,
+} from './tokens.js';
+export type { Principal, UserDetails } from './user-details.js';

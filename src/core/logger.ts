@@ -1,5 +1,6 @@
 import { attempt } from './awaitable.js';
 import { ConfigurationError } from './exceptions.js';
+import { sharedByCopies } from './package-copies.js';
 
 /** The part of pino, or of `console`, that Wardkeep uses. */
 export interface Logger {
@@ -8,7 +9,7 @@ export interface Logger {
   error(fields: object, message: string): unknown;
 }
 
-let logger: Logger | undefined;
+const shared = sharedByCopies<{ logger?: Logger | undefined }>('logger', () => ({}));
 
 /**
  * Sends Wardkeep's warnings and errors, and the explanation of every refusal (at `info`), to
@@ -19,21 +20,21 @@ export function setLogger(next: Logger | undefined): void {
   if (next !== undefined && levels.some((level) => typeof next[level] !== 'function')) {
     throw new ConfigurationError('A logger needs info, warn and error methods, as console has.');
   }
-  logger = next;
+  shared.logger = next;
 }
 
 /** Whether anyone reads `info`, so that explanations are built only when they are wanted. */
 export function hasLogger(): boolean {
-  return logger !== undefined;
+  return shared.logger !== undefined;
 }
 
 /** Writes one entry. Errors go in `fields.err`. A logger that fails changes no decision. */
 export function log(level: keyof Logger, message: string, fields: object = {}): void {
+  if (level === 'info' && !shared.logger) return;
   const line = escapeControlCharacters(message);
   void attempt(
     () => {
-      if (logger) return logger[level](fields, line);
-      if (level === 'info') return;
+      if (shared.logger) return shared.logger[level](fields, line);
       console[level](`[wardkeep] ${line}`, ...(Object.keys(fields).length > 0 ? [fields] : []));
     },
     () => undefined,

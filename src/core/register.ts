@@ -1,5 +1,3 @@
-import type { UserDetails } from './user-details.js';
-
 /**
  * Augment this to narrow authorities and the user type across the library.
  *
@@ -23,8 +21,3 @@ type Role<A> = A extends `${RolePrefix}${infer Name}` ? Name | A : never;
 
 /** What `hasRole` takes: a role's name, with or without the prefix. */
 export type RoleName = string extends GrantedAuthority ? string : Role<GrantedAuthority>;
-
-/** The signed-in user: the application's user type, without its password. */
-export type Principal = Register extends { user: infer U }
-  ? Omit<U, 'password'>
-  : Omit<UserDetails, 'password'> & { readonly [field: string]: unknown };

@@ -1,15 +1,42 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Authentication } from './authentication.js';
+import { sharedByCopies } from './package-copies.js';
 import type { SecurityRequest } from './security-request.js';
+
+/** The request being served, as the layers below the web layer see its `Exchange`. */
+export interface RequestState {
+  readonly request: SecurityRequest;
+  /** When it arrived: any credentials that it carries were checked after this. */
+  readonly startedAt: number;
+  /** The realm of the chain that took it. */
+  readonly realm: string | undefined;
+  /** What a feature has noted about this request. */
+  get<T>(key: StateKey<T>): T | undefined;
+  /** Notes something about this request. */
+  set<T>(key: StateKey<T>, value: T): void;
+}
+
+/** Names, and gives a type to, a note on a request. */
+export class StateKey<T> {
+  declare readonly valueType: T;
+  /** @internal */
+  readonly id: symbol;
+
+  /** Keys with the same `name` are the same key, in every copy of the package. */
+  constructor(name?: string) {
+    this.id = name === undefined ? Symbol() : Symbol.for(`wardkeep.state.${name}`);
+  }
+}
 
 /** What one request, or one `SecurityContextHolder.run`, carries through its asynchronous work. */
 export interface Scope {
   authentication: Authentication | undefined;
-  /** The request being served. The web layer puts its `Exchange` here. */
-  readonly exchange: { readonly request: SecurityRequest } | undefined;
+  readonly exchange: RequestState | undefined;
+  /** See `runWithValue`. */
+  readonly values?: ReadonlyMap<symbol, unknown> | undefined;
 }
 
-const storage = new AsyncLocalStorage<Scope>();
+const storage = sharedByCopies('scope', () => new AsyncLocalStorage<Scope>());
 
 /** The scope that the calling code runs in, if any. */
 export function currentScope(): Scope | undefined {
@@ -28,4 +55,29 @@ export function runInScope<T, Args extends unknown[]>(
 /** The request being served, if any. */
 export function currentRequest(): SecurityRequest | undefined {
   return storage.getStore()?.exchange?.request;
+}
+
+/** Hands `value` to whatever `action` calls, through any wrappers. The caller stays the same. */
+export function runWithValue<Value, Result>(
+  key: StateKey<Value>,
+  value: Value,
+  action: () => Result,
+): Result {
+  const outer = currentScope() ?? { authentication: undefined, exchange: undefined };
+  const scope: Scope = {
+    get authentication() {
+      return outer.authentication;
+    },
+    set authentication(authentication) {
+      outer.authentication = authentication;
+    },
+    exchange: outer.exchange,
+    values: new Map(outer.values).set(key.id, value),
+  };
+  return storage.run(scope, action);
+}
+
+/** The value that the nearest `runWithValue` gave for `key`. */
+export function scopedValue<Value>(key: StateKey<Value>): Value | undefined {
+  return storage.getStore()?.values?.get(key.id) as Value | undefined;
 }

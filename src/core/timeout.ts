@@ -1,6 +1,9 @@
 import { type Awaitable, isPromiseLike } from './awaitable.js';
 import { AuthenticationServiceException, SecurityException } from './exceptions.js';
 
+/** How long a login or a decision waits for an application's code, unless an option says otherwise. */
+export const DEFAULT_DEADLINE_MS = 30_000;
+
 /** Settles as `work` does, or rejects once `timeoutMs` has passed. The work is not cancelled. */
 export function withTimeout<T>(what: string, timeoutMs: number, work: Awaitable<T>): Promise<T> {
   // Not Promise.race: each promise costs under AsyncLocalStorage, and every store call comes here.

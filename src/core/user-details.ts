@@ -1,4 +1,4 @@
-import type { GrantedAuthority } from './register.js';
+import type { GrantedAuthority, Register } from './register.js';
 
 /** Longer than any e-mail address. No store is asked about a longer name. */
 export const MAX_USERNAME_LENGTH = 320;
@@ -18,6 +18,11 @@ export interface UserDetails {
   readonly accountNonLocked?: AccountFlag;
   readonly credentialsNonExpired?: AccountFlag;
 }
+
+/** The signed-in user: the application's user type, without its password. */
+export type Principal = Register extends { user: infer U }
+  ? Omit<U, 'password'>
+  : Omit<UserDetails, 'password'> & { readonly [field: string]: unknown };
 
 type FlagName = 'enabled' | 'accountNonExpired' | 'accountNonLocked' | 'credentialsNonExpired';
 

@@ -1,27 +1,24 @@
-import { type Authentication, trustLevel } from '../core/authentication.js';
-import { after, type Awaitable, isPromiseLike } from '../core/awaitable.js';
 import {
   AuthenticationCredentialsNotFoundException,
   ConfigurationError,
-  InternalAuthenticationServiceException,
+  FactorRequiredException,
   InvalidBearerTokenException,
-  SecurityException,
-} from '../core/exceptions.js';
-import { hasLogger, log } from '../core/logger.js';
-import { checkOptions, choiceOption, integerOption, methodOf } from '../core/options.js';
-import type { SecurityRequest } from '../core/security-request.js';
-import { askService } from '../core/timeout.js';
-import { quotedRealm } from '../web/login/basic/http-basic.js';
-import { BuiltInFilter, type FilterStep, type RestOfChain } from '../web/built-in-filter.js';
-import type { SecurityConfigurer } from '../web/chain-builder.js';
-import type { Challenge } from '../web/exception-translation/handlers.js';
-import { IDENTIFICATION_FAILURE, translateError } from '../web/exception-translation/translator.js';
-import type { Exchange } from '../web/exchange.js';
-import { credentialsFor, hasScheme } from '../web/http/request.js';
-import { invalidToken, SELF_TIMED, type TokenVerifier } from './token-verifier.js';
-
-type Verify = TokenVerifier['verify'];
-type Verdict = Authentication | SecurityException;
+  type SecurityException,
+  type SecurityRequest,
+} from '../core/index.js';
+import {
+  type Challenge,
+  checkOptions,
+  choiceOption,
+  credentialsFor,
+  type FailureOutcome,
+  integerOption,
+  log,
+  quotedRealm,
+  type SecurityConfigurer,
+} from '../plugin/index.js';
+import { asBearerRefusal, firstToAccept, type Verify } from './combine-verifiers.js';
+import type { TokenVerifier } from './token-verifier.js';
 
 /** Options of `bearerToken`. */
 export interface BearerTokenOptions {
@@ -51,31 +48,16 @@ export function bearerToken(
   checkOptions('bearerToken', options, ['onInvalidToken', 'realm', 'timeoutMs']);
   const onInvalid = choiceOption('onInvalidToken', options.onInvalidToken, ['reject', 'anonymous']);
   const challenge = bearerChallenge(options.realm);
-  const timeoutMs = integerOption('timeoutMs', options.timeoutMs, 5000);
-  const [first, ...others] = [verifier].flat().map((one) => timed(one, timeoutMs));
-  if (!first) throw new ConfigurationError('bearerToken needs a verifier: a TokenProvider, say.');
-  const judge = others.map(judgeWith).reduce(orElse, judgeWith(first));
+  const verifiers = [verifier].flat();
+  const verify = firstToAccept(verifiers, integerOption('timeoutMs', options.timeoutMs, 5000));
 
-  const act = (verdict: Verdict, exchange: Exchange, next: RestOfChain): Awaitable<void> => {
-    if (!(verdict instanceof SecurityException)) {
-      exchange.authentication = verdict;
-      return next(exchange);
-    }
-    if (!isInvalid(verdict)) return translateError(exchange, verdict);
-    if (hasLogger()) log('info', `A bearer token was refused: ${verdict.message}`);
-    if (onInvalid === 'reject') return translateError(exchange, verdict);
-    // A later denial is then answered with this, so the client learns that it must refresh.
-    exchange.set(IDENTIFICATION_FAILURE, verdict);
-    return next(exchange);
-  };
-
-  const step: FilterStep = (exchange, next) => {
-    const token = credentialsFor(exchange.request, 'Bearer');
-    if (token === undefined) return next(exchange);
-    const verdict = judge(token);
-    if (!isPromiseLike(verdict)) return act(verdict, exchange, next);
-    return after(verdict, (settled) => act(settled, exchange, next));
-  };
+  function outcomeOf(cause: SecurityException): FailureOutcome {
+    const error = asBearerRefusal(cause);
+    const isInvalid = error instanceof InvalidBearerTokenException;
+    if (isInvalid) log('info', `A bearer token was refused: ${error.message}`);
+    // A later denial is then answered with this, so the client learns what it must do.
+    return { error, proceed: onInvalid === 'anonymous' && error.status === 401 };
+  }
 
   return {
     configure(chain) {
@@ -88,67 +70,26 @@ export function bearerToken(
       slot.taken = true;
       chain.addChallenge(challenge);
       chain.ignoreCookiesWhen(hasBearerToken);
-      chain.addFilterAt(new BuiltInFilter('bearer', step), 'bearer');
+      chain.addLoginMechanism({
+        name: 'bearer',
+        position: 'bearer',
+        lasts: 'request',
+        throttle: false,
+        appliesTo: hasBearerToken,
+        authenticate: ({ request }) => verify(credentialsFor(request, 'Bearer') ?? ''),
+        onFailure: (_context, error) => outcomeOf(error),
+      });
+      chain.addLoginListener({
+        async revokingAll(username) {
+          for (const one of verifiers) if ('revokingAll' in one) await one.revokingAll?.(username);
+        },
+      });
     },
   };
 }
 
-function timed(verifier: TokenVerifier | Verify, timeoutMs: number): Verify {
-  const verify = methodOf<'verify', Verify>("bearerToken's verifier", verifier, 'verify');
-  if (SELF_TIMED.has((verifier as { verify: object }).verify)) return verify;
-  return (token) => askService('A token verifier', timeoutMs, () => verify(token));
-}
-
 function hasBearerToken(request: SecurityRequest): boolean {
-  return hasScheme(request, 'Bearer');
-}
-
-function isInvalid(verdict: Verdict): boolean {
-  return verdict instanceof InvalidBearerTokenException;
-}
-
-/** `attempt` and `after`, written out: every request would pay for their closures. */
-function judgeWith(verify: Verify): (token: string) => Awaitable<Verdict> {
-  return (token) => {
-    try {
-      const result = verify(token);
-      if (!isPromiseLike(result)) return requireVerified(result);
-      return Promise.resolve(result).then(requireVerified).catch(asRefusal);
-    } catch (error) {
-      return asRefusal(error);
-    }
-  };
-}
-
-function requireVerified(result: Authentication | null): Verdict {
-  return result && trustLevel(result) !== 'anonymous'
-    ? result
-    : invalidToken('The verifier gave no verified authentication');
-}
-
-function asRefusal(cause: unknown): SecurityException {
-  if (!(cause instanceof SecurityException)) {
-    return new InternalAuthenticationServiceException('A token verifier failed.', { cause });
-  }
-  return cause.status !== 401 || isInvalid(cause)
-    ? cause
-    : new InvalidBearerTokenException(cause.message, { cause });
-}
-
-/** If neither accepts and one could not tell, the answer is its outage: the token may be good. */
-function orElse(
-  earlier: (token: string) => Awaitable<Verdict>,
-  later: (token: string) => Awaitable<Verdict>,
-): (token: string) => Awaitable<Verdict> {
-  return (token) =>
-    after(earlier(token), (first) => {
-      if (!(first instanceof SecurityException)) return first;
-      return after(later(token), (second) => {
-        if (!(second instanceof SecurityException)) return second;
-        if (!isInvalid(first)) return first;
-        return isInvalid(second) ? invalidToken(`${first.message}; ${second.message}`) : second;
-      });
-    });
+  return credentialsFor(request, 'Bearer') !== undefined;
 }
 
 /** RFC 6750, section 3: an error code only for a request that carried a token. */
@@ -161,8 +102,20 @@ function bearerChallenge(realm: string | undefined): Challenge {
   const insufficient = spell('error="insufficient_scope"');
   return (request, error) => {
     if (!hasBearerToken(request)) return error.status === 401 ? plain : undefined;
-    if (error.status === 403) return insufficient;
+    // No scope would give a bearer request a session.
+    if (error.status === 403)
+      return error.code === 'session_unavailable' ? undefined : insufficient;
+    if (error instanceof FactorRequiredException) return spell(...stepUpParameters(error));
     const nobody = error instanceof AuthenticationCredentialsNotFoundException;
-    return isInvalid(error) || nobody ? invalid : plain;
+    return error instanceof InvalidBearerTokenException || nobody ? invalid : plain;
   };
+}
+
+/** RFC 9470, section 3. */
+function stepUpParameters({ factors, maxAgeSeconds }: FactorRequiredException): string[] {
+  return [
+    'error="insufficient_user_authentication"',
+    `acr_values="${factors.join(' ')}"`,
+    ...(maxAgeSeconds === undefined ? [] : [`max_age="${maxAgeSeconds}"`]),
+  ];
 }

@@ -2,6 +2,8 @@ import { createHmac } from 'node:crypto';
 import type { Awaitable } from '../core/awaitable.js';
 import { publishEvent } from '../core/events.js';
 import { InternalAuthenticationServiceException } from '../core/exceptions.js';
+import { requireFacts } from '../core/identity/codec.js';
+import { isRestricted } from '../core/identity/facts.js';
 import { log } from '../core/logger.js';
 import { checkOptions, integerOption } from '../core/options.js';
 import { hashSecret, randomSecret, secretsEqual } from '../core/secrets.js';
@@ -22,7 +24,8 @@ export interface RefreshOptions {
 
 /** What `StoredRefreshToken.data` holds. */
 interface Data extends Omit<Login, 'username'> {
-  readonly version: 1;
+  /** The second is for a login that a reader of version 1 must refuse, as it would drop the facts that limit it. */
+  readonly version: 1 | '1-restricted';
   /** Leads from the previous token to the current one. */
   readonly salt: string;
   /** 0 before the first rotation. */
@@ -77,7 +80,8 @@ export class RefreshTokens {
     const expiresAt = (Math.floor(Date.now() / 1000) + this.#lifetimeSeconds) * 1000;
     const issued = issue({ ...started, id, expiresAt }, token);
     const { username, ...rest } = started;
-    const data = JSON.stringify({ version: 1, ...rest, salt: '', rotatedAt: 0 } satisfies Data);
+    const version = rest.facts && isRestricted(rest.facts) ? '1-restricted' : 1;
+    const data = JSON.stringify({ version, ...rest, salt: '', rotatedAt: 0 } satisfies Data);
     this.#calls.cleanUp(() => this.#store.deleteExpired?.());
     await this.#ask((store) =>
       store.create({ id, username, tokenHash: hashSecret(token), data, expiresAt }),
@@ -153,9 +157,13 @@ export class RefreshTokens {
     const entry = await this.#ask((store) => store.load(id));
     if (!entry) return undefined;
     const data = parse(entry.data);
-    const { authorities, claims, signedInAt } = data;
+    const { authorities, claims, signedInAt, facts } = data;
     const { username, expiresAt } = entry;
-    return { entry, data, login: { id, username, authorities, claims, signedInAt, expiresAt } };
+    return {
+      entry,
+      data,
+      login: { id, username, authorities, claims, signedInAt, facts, expiresAt },
+    };
   }
 
   #ask<T>(ask: (store: RefreshTokenStore) => Awaitable<T>): Awaitable<T> {
@@ -171,7 +179,8 @@ function successorOf(token: string, salt: string): string {
 function parse(text: string): Data {
   try {
     const data = JSON.parse(text) as Data;
-    if (data.version === 1) return data;
+    const facts = data.facts === undefined ? undefined : requireFacts(data.facts);
+    if (data.version === 1 || data.version === '1-restricted') return { ...data, facts };
   } catch {
     // Refused below.
   }

@@ -1,11 +1,13 @@
+import { checkAccount } from '../authentication/account-status.js';
 import { after, attempt, type Awaitable } from '../core/awaitable.js';
 import {
   InternalAuthenticationServiceException,
+  type SecurityException,
   UsernameNotFoundException,
 } from '../core/exceptions.js';
 import { methodOf } from '../core/options.js';
 import { askService } from '../core/timeout.js';
-import { flagHolds, type UserDetails } from '../core/user-details.js';
+import type { UserDetails } from '../core/user-details.js';
 import { type Claims, invalidToken } from './token-verifier.js';
 
 type Load = (username: string, claims: Claims) => Awaitable<UserDetails | null | undefined>;
@@ -15,13 +17,6 @@ export type ReloadUser = Load | { loadUserByUsername: Load };
 
 /** Gives a token's user, or refuses the token. */
 export type UserCheck = (username: string, claims: Claims) => Awaitable<UserDetails>;
-
-const FLAGS = [
-  'enabled',
-  'accountNonLocked',
-  'accountNonExpired',
-  'credentialsNonExpired',
-] as const;
 
 /** The check that refuses a user who is gone, or who could not sign in now. */
 export function userCheck(reloadUser: ReloadUser, timeoutMs: number): UserCheck {
@@ -45,7 +40,10 @@ function requireUsable(user: UserDetails | null | undefined): UserDetails {
       'reloadUser must give a user with a list of authorities, or null.',
     );
   }
-  const failed = FLAGS.find((flag) => !flagHolds(user, flag));
-  if (failed) throw invalidToken(`The token's user cannot sign in: ${failed} is false`);
+  try {
+    checkAccount(user);
+  } catch (refusal) {
+    throw invalidToken(`The token's user cannot sign in: ${(refusal as SecurityException).code}`);
+  }
   return user;
 }

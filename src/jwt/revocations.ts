@@ -1,5 +1,7 @@
 import { after, type Awaitable } from '../core/awaitable.js';
 import { InternalAuthenticationServiceException } from '../core/exceptions.js';
+import { noteRevocation } from '../core/identity/request-revocations.js';
+import { cutOffTime } from '../core/identity/sign-in-time.js';
 import { checkOptions } from '../core/options.js';
 import { checkStore, StoreCalls } from '../core/store-calls.js';
 import { invalidToken } from './token-verifier.js';
@@ -18,19 +20,12 @@ const LAST_DATE = 8.64e15;
 export class Revocations {
   readonly #store: RevocationStore;
   readonly #calls: StoreCalls;
-  #lastSignIn = 0;
-  #lastRevocation = 0;
 
   constructor(options: RevocationOptions, timeoutMs: number) {
     checkOptions('revocation', options, ['store']);
     checkStore('RevocationStore', options.store, ['revokeToken', 'revokeUser', 'isRevoked']);
     this.#store = options.store;
     this.#calls = new StoreCalls('The revocation store', timeoutMs);
-  }
-
-  /** Now, but always after the last revocation by user, even within one millisecond. */
-  signInTime(): number {
-    return (this.#lastSignIn = Math.max(Date.now(), this.#lastSignIn, this.#lastRevocation + 1));
   }
 
   /** Refuses a revoked token. */
@@ -48,12 +43,9 @@ export class Revocations {
   }
 
   async revokeUser(username: string): Promise<void> {
-    const at = (this.#lastRevocation = Math.max(
-      Date.now(),
-      this.#lastSignIn,
-      this.#lastRevocation,
-    ));
+    const at = cutOffTime();
     await this.#calls.ask(() => this.#store.revokeUser(username, at));
+    noteRevocation(username);
   }
 }
 

@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { isPromiseLike } from '../core/awaitable.js';
 import { ConfigurationError } from '../core/exceptions.js';
+import { decodeFacts } from '../core/identity/codec.js';
+import { type IdentityFacts, isRestricted } from '../core/identity/facts.js';
 import { choiceOption, integerOption, textListOption, textOption } from '../core/options.js';
 import { hashSecret } from '../core/secrets.js';
 import {
@@ -12,7 +14,7 @@ import {
   validityOf,
 } from './claims.js';
 import type { RevocableToken } from '../stores/revocation-store.js';
-import { type Claims, invalidToken, type TokenPrincipal } from './token-verifier.js';
+import { type Claims, FACTS_CLAIM, invalidToken, type TokenPrincipal } from './token-verifier.js';
 
 /** Which claims a provider writes and expects. The defaults are JHipster's. */
 export interface TokenFormatOptions {
@@ -39,7 +41,9 @@ export const FORMAT_OPTIONS = [
 
 /** Who signed in, and when. `claims` are the application's own. */
 export interface Login extends TokenPrincipal {
+  /** From when a revocation covers it. */
   readonly signedInAt: number;
+  readonly facts?: IdentityFacts | undefined;
 }
 
 /** A login that has refresh tokens. None of its tokens outlasts `expiresAt`, a whole second. */
@@ -51,6 +55,7 @@ export interface RefreshableLogin extends Login {
 /** What a signed token says. */
 export interface TokenContent {
   readonly identity: TokenPrincipal;
+  readonly facts?: IdentityFacts | undefined;
   readonly validity: Validity;
 }
 
@@ -65,7 +70,10 @@ const RESERVED_CLAIMS = [
   'auth_time_ms',
   'sid',
   'sid_exp',
+  FACTS_CLAIM,
 ];
+/** A verifier that does not know the facts must refuse a token that they limit, and will by its audience. */
+const RESTRICTED_AUDIENCE = 'urn:wardkeep:restricted:';
 
 /** Turns an identity into claims, and back. */
 export class TokenFormat {
@@ -101,7 +109,8 @@ export class TokenFormat {
     login: Login & Partial<RefreshableLogin>,
     lifetimeSeconds: number,
   ): Claims & { iat: number; exp: number } {
-    const { username, authorities, claims, signedInAt, id, expiresAt = Infinity } = login;
+    const { username, authorities, claims, signedInAt, facts, id, expiresAt = Infinity } = login;
+    const audiences = this.#audiencesFor(facts);
     const unreadable = authorities.find((authority) => SEPARATORS.test(authority));
     if (unreadable !== undefined) {
       throw new ConfigurationError(
@@ -115,13 +124,14 @@ export class TokenFormat {
       sub: username,
       [this.#authoritiesClaim]: authorities.join(this.#separator),
       iss: this.#issuer,
-      aud: this.#audiences?.length === 1 ? this.#audiences[0] : this.#audiences,
+      aud: audiences?.length === 1 ? audiences[0] : audiences,
       iat,
       exp: Math.min(iat + lifetimeSeconds, expiresAt / 1000),
       jti: randomUUID(),
       // `iat` cannot order a token and a revocation within one second. A refresh keeps this time,
       // so one that races with a revocation gains nothing.
       auth_time_ms: signedInAt,
+      [FACTS_CLAIM]: facts,
       ...(id !== undefined && { sid: id, sid_exp: expiresAt / 1000 }),
     };
   }
@@ -132,7 +142,9 @@ export class TokenFormat {
     if (this.#issuer !== undefined && claims.iss !== this.#issuer) {
       throw invalidToken("The token's issuer is missing or wrong");
     }
-    if (this.#audiences) checkAudience(claims, this.#audiences);
+    const facts = factsIn(claims);
+    const audiences = this.#audiencesFor(facts);
+    if (audiences) checkAudience(claims, audiences);
     // RFC 7519, section 4.1.3: it may be a password reset's token, signed with the same key.
     else if (claims.aud !== undefined) {
       throw invalidToken('The token names an audience, and the audience option is not set');
@@ -142,7 +154,7 @@ export class TokenFormat {
       authorities: Object.freeze(authoritiesIn(claims[this.#authoritiesClaim] ?? [])),
       claims: deepFreeze(claims),
     };
-    return { identity, validity };
+    return { identity, facts, validity };
   }
 
   /** How long a revocation of this token must last. */
@@ -151,6 +163,18 @@ export class TokenFormat {
       ? (claims.sid_exp + this.toleranceSeconds) * 1000
       : validity.expiresAt;
   }
+
+  #audiencesFor(facts: IdentityFacts | undefined): readonly string[] | undefined {
+    if (!facts || !isRestricted(facts)) return this.#audiences;
+    return (this.#audiences ?? ['']).map((audience) => RESTRICTED_AUDIENCE + audience);
+  }
+}
+
+function factsIn({ [FACTS_CLAIM]: claimed }: Claims): IdentityFacts | undefined {
+  if (claimed === undefined) return undefined;
+  const facts = decodeFacts(claimed);
+  if (facts?.level === 'full' || facts?.level === 'remember-me') return facts;
+  throw invalidToken("The token's facts are malformed, or not those of a complete login");
 }
 
 /** What `reloadUser` sees at a refresh. Both times are the sign-in's, so a check of age still holds. */

@@ -1,6 +1,17 @@
-import { type Authentication, trustLevel } from '../core/authentication.js';
+import type { Authentication } from '../core/authentication.js';
+import { plainPrincipal } from '../authentication/principal.js';
+import { requireFacts } from '../core/identity/codec.js';
+import { type IdentityFacts, PLAIN_FACTS } from '../core/identity/facts.js';
+import { issueTime } from '../core/identity/request-revocations.js';
+import { signInTime } from '../core/identity/sign-in-time.js';
+import { factsOf, isSignedIn } from '../core/identity/trust-level.js';
+import { currentScope } from '../core/scope.js';
 import { after, type Awaitable } from '../core/awaitable.js';
-import { ConfigurationError, InvalidBearerTokenException } from '../core/exceptions.js';
+import {
+  ConfigurationError,
+  InvalidBearerTokenException,
+  RequestRejectedException,
+} from '../core/exceptions.js';
 import { booleanOption, checkOptions, functionOption, integerOption } from '../core/options.js';
 import type { UserDetails } from '../core/user-details.js';
 import { checkValidity } from './claims.js';
@@ -24,11 +35,11 @@ import {
   type TokenFormatOptions,
 } from './token-format.js';
 import {
-  authenticationFor,
   BearerTokenAuthentication,
   type Claims,
+  invalidToken,
+  principalBy,
   selfTimed,
-  type TokenPrincipal,
   type TokenVerifier,
 } from './token-verifier.js';
 
@@ -47,9 +58,9 @@ export interface TokenProviderOptions extends TokenFormatOptions, TokenLimits {
   readonly lifetimeSeconds?: number;
   /** Default: 30 days. */
   readonly rememberMeLifetimeSeconds?: number;
-  /** Makes each request's principal; nothing refuses the token. `user` is what `reloadUser` gave. */
+  /** Makes each request's principal; nothing refuses the token. `user` is what `reloadUser` gave; its hash is dropped. */
   readonly toPrincipal?: (claims: Claims, user: UserDetails | undefined) => unknown;
-  /** Asked on each request and refresh. The user's present authorities replace the token's. */
+  /** Asked on each request and refresh. The user's fields join the principal, and their present authorities replace the token's. */
   readonly reloadUser?: ReloadUser;
   /** Turns on `revokeToken` and `revokeUser`, and their check on each request. */
   readonly revocation?: RevocationOptions;
@@ -67,7 +78,7 @@ export interface CreateTokenOptions {
   readonly claims?: Claims;
   /**
    * `Date.now()` from before the password was checked. A `revokeUser` that came during the check
-   * then covers this token too. Default: now.
+   * then covers this token too. Default: the start of the request being served, or else now.
    */
   readonly signedInAt?: number;
 }
@@ -162,10 +173,14 @@ export class TokenProvider implements TokenVerifier {
    */
   verify(token: string): Awaitable<BearerTokenAuthentication> {
     const cached = this.#read(token);
-    const { identity, validity } = cached.content;
+    const { facts, validity } = cached.content;
     checkValidity(validity);
+    // The gate refuses another realm's token. One of no realm, it would take for an outside issuer's.
+    if (facts?.realm === undefined && currentScope()?.exchange?.realm !== undefined) {
+      throw invalidToken('The token was not made in this realm');
+    }
     if (this.#revocations) return this.#unlessRevoked(this.#revocations, token, cached);
-    return this.#authenticate(token, identity);
+    return this.#authenticate(token, cached.content);
   }
 
   /** Replaces the keys without a restart. Tokens of a key that is left out stop working at once. */
@@ -206,11 +221,13 @@ export class TokenProvider implements TokenVerifier {
 
   /**
    * Signs one client out. Given either token of a pair, it ends all tokens of that login. A token
-   * that is not this provider's is passed over, as in RFC 7009.
+   * that is not this provider's is passed over, and a missing one is a 400, as in RFC 7009.
    */
   async revokeToken(token: string): Promise<void> {
     const revocations = this.#requireRevocations('revokeToken');
-    if (typeof token !== 'string') throw new TypeError('revokeToken takes the token, as text.');
+    // Usually a field that the client left out. Passing over it would report a logout that did not happen.
+    if (typeof token !== 'string')
+      throw new RequestRejectedException('The token to revoke is missing');
     let content: TokenContent;
     try {
       content = this.#read(token).content;
@@ -231,6 +248,11 @@ export class TokenProvider implements TokenVerifier {
     await this.#requireRevocations('revokeUser').revokeUser(username);
   }
 
+  /** `revokeUser`, if this provider can revoke. `bearerToken` calls it for `revokeAll`. */
+  async revokingAll(username: string): Promise<void> {
+    await this.#revocations?.revokeUser(username);
+  }
+
   #read(token: string): CachedToken {
     let cached = this.#cache.get(token);
     if (cached) return cached;
@@ -246,39 +268,47 @@ export class TokenProvider implements TokenVerifier {
     token: string,
     cached: CachedToken,
   ): Awaitable<BearerTokenAuthentication> {
-    const { identity } = cached.content;
-    cached.revocable ??= revocable(token, identity);
-    return after(revocations.check(cached.revocable), () => this.#authenticate(token, identity));
+    const { content } = cached;
+    cached.revocable ??= revocable(token, content.identity);
+    return after(revocations.check(cached.revocable), () => this.#authenticate(token, content));
   }
 
-  #authenticate(token: string, identity: TokenPrincipal): Awaitable<BearerTokenAuthentication> {
+  #authenticate(token: string, content: TokenContent): Awaitable<BearerTokenAuthentication> {
+    const { identity, facts } = content;
     return this.#checkUser || this.#toPrincipal
-      ? this.#askHooks(token, identity)
-      : new BearerTokenAuthentication(token, identity);
+      ? this.#askHooks(token, content)
+      : new BearerTokenAuthentication(token, identity, undefined, facts);
   }
 
-  #askHooks(token: string, identity: TokenPrincipal): Awaitable<BearerTokenAuthentication> {
+  #askHooks(
+    token: string,
+    { identity, facts }: TokenContent,
+  ): Awaitable<BearerTokenAuthentication> {
     return after(this.#checkUser?.(identity.username, identity.claims), (user) => {
       const current = user ? { ...identity, authorities: [...user.authorities] } : identity;
       const hook = this.#toPrincipal;
-      const toPrincipal = hook && ((claims: Claims) => hook(claims, user));
-      return authenticationFor(token, current, toPrincipal, this.#timeoutMs);
+      const principal = hook
+        ? principalBy(() => hook(current.claims, user), this.#timeoutMs, user)
+        : { ...(user && plainPrincipal(user)), ...current };
+      return after(principal, (made) => new BearerTokenAuthentication(token, current, made, facts));
     });
   }
 
   #login(authentication: Authentication, options: CreateTokenOptions): Login {
     const { claims = {}, signedInAt } = options;
-    if (trustLevel(authentication) === 'anonymous' || !authentication.name) {
+    if (!isSignedIn(authentication) || !authentication.name) {
       throw new ConfigurationError(
         'A token needs a verified user with a name: pass what `await manager.authenticate(…)` gave.',
       );
     }
-    const now = this.#revocations?.signInTime() ?? Date.now();
+    const { name: username, authorities } = authentication;
+    const time = integerOption('signedInAt', signedInAt, issueTime(username));
     return {
-      username: authentication.name,
-      authorities: authentication.authorities,
+      username,
+      authorities,
       claims: this.#format.checkExtraClaims(claims),
-      signedInAt: Math.min(integerOption('signedInAt', signedInAt, now), now),
+      signedInAt: Math.min(time, signInTime()),
+      facts: factsToCarry(authentication),
     };
   }
 
@@ -309,3 +339,11 @@ export class TokenProvider implements TokenVerifier {
 }
 
 selfTimed(TokenProvider.prototype);
+
+/** A token is of the realm that it is made in. With nothing to say, it gets no facts. */
+function factsToCarry(authentication: Authentication): IdentityFacts | undefined {
+  const facts = factsOf(authentication);
+  const realm = facts.realm ?? currentScope()?.exchange?.realm;
+  if (facts === PLAIN_FACTS.full && realm === undefined) return undefined;
+  return requireFacts({ ...facts, realm });
+}

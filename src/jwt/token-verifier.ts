@@ -1,6 +1,11 @@
-import { AbstractAuthenticationToken, type Authentication } from '../core/authentication.js';
+import { AbstractAuthenticationToken } from '../core/tokens.js';
+import type { Authentication } from '../core/authentication.js';
 import { after, type Awaitable } from '../core/awaitable.js';
 import { InvalidBearerTokenException, withoutStack } from '../core/exceptions.js';
+import { decodeFacts } from '../core/identity/codec.js';
+import { type IdentityFacts, PLAIN_FACTS } from '../core/identity/facts.js';
+import type { UserDetails } from '../core/user-details.js';
+import { withoutStoredHash } from '../authentication/principal.js';
 import { askService } from '../core/timeout.js';
 
 /** Says whose a bearer token is. */
@@ -10,20 +15,29 @@ export interface TokenVerifier {
    * Any other error counts as an outage, and is answered with 503.
    */
   verify(token: string): Awaitable<Authentication | null>;
+  /** Called by `sessionRegistry().revokeAll`, to end that user's tokens too if it can. */
+  revokingAll?(username: string): Awaitable<void>;
 }
 
-/**
- * The `verify` functions that bound each of their own waits. `bearerToken` gives these no timer,
- * which would cost every request and cut their `timeoutMs` short. An override is not among them.
- */
-export const SELF_TIMED = new WeakSet<object>();
+/** The claim that holds a token's identity facts. */
+export const FACTS_CLAIM = 'urn:wardkeep:facts';
 
-/** Adds a verifier's `verify` to `SELF_TIMED`. */
+const SELF_TIMED = Symbol('self-timed');
+
+/**
+ * Marks a `verify` function as bounding each of its own waits. `bearerToken` gives it no timer,
+ * which would cost every request and cut its `timeoutMs` short. An override has no such mark.
+ */
 export function selfTimed<Verifier extends { readonly verify: object }>(
   verifier: Verifier,
 ): Verifier {
-  SELF_TIMED.add(verifier.verify);
+  Object.defineProperty(verifier.verify, SELF_TIMED, { value: true });
   return verifier;
+}
+
+/** Whether `selfTimed` has marked this verifier's `verify`. */
+export function isSelfTimed(verifier: object): boolean {
+  return SELF_TIMED in ((verifier as { verify?: object }).verify ?? {});
 }
 
 /** What a verified token says. It is frozen, all the way down. */
@@ -42,9 +56,14 @@ export class BearerTokenAuthentication extends AbstractAuthenticationToken {
   readonly #name: string;
 
   /** Only code that has verified `token` should make one. */
-  constructor(token: string, identity: TokenPrincipal, principal: unknown = { ...identity }) {
+  constructor(
+    token: string,
+    identity: TokenPrincipal,
+    principal: unknown = { ...identity },
+    facts: IdentityFacts | undefined = levelIn(identity.claims),
+  ) {
     const { username, authorities, claims } = identity;
-    super({ principal, credentials: token, authorities, authenticated: true });
+    super({ principal, credentials: token, authorities, authenticated: true, facts });
     this.claims = claims;
     this.#name = username;
   }
@@ -63,11 +82,30 @@ export function authenticationFor(
   timeoutMs: number,
 ): Awaitable<BearerTokenAuthentication> {
   if (!toPrincipal) return new BearerTokenAuthentication(token, identity);
-  const made = askService('toPrincipal', timeoutMs, () => toPrincipal(identity.claims));
-  return after(made, (principal) => {
+  return after(
+    principalBy(() => toPrincipal(identity.claims), timeoutMs),
+    (principal) => new BearerTokenAuthentication(token, identity, principal),
+  );
+}
+
+/** What a `toPrincipal` hook makes, without a password or `user`'s stored hash. */
+export function principalBy(
+  hook: () => unknown,
+  timeoutMs: number,
+  user?: UserDetails,
+): Awaitable<unknown> {
+  return after(askService('toPrincipal', timeoutMs, hook), (principal) => {
     if (!principal) throw invalidToken('toPrincipal gave no principal');
-    return new BearerTokenAuthentication(token, identity, principal);
+    return withoutStoredHash(principal, user);
   });
+}
+
+/** Another issuer's facts are believed only where they lower the trust in its token. */
+function levelIn(claims: Claims | undefined): IdentityFacts | undefined {
+  const claimed = claims?.[FACTS_CLAIM];
+  if (claimed === undefined) return undefined;
+  const facts = decodeFacts(claimed);
+  return facts ? { ...facts, factors: [], signedInAt: undefined } : PLAIN_FACTS.partial;
 }
 
 /** A refusal. The reason is for the log and the application; the client is not told. */

@@ -1,9 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type ConstantTimeProvider, isRefusal } from '../authentication/refusals.js';
-import {
-  UsernamePasswordAuthenticationToken,
-  type Authentication,
-} from '../core/authentication.js';
+import { UsernamePasswordAuthenticationToken } from '../core/tokens.js';
+import type { Authentication } from '../core/authentication.js';
 import {
   type AuthenticationException,
   BadCredentialsException,

@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { currentClient } from '../core/client-key.js';
 import { InternalAuthenticationServiceException } from '../core/exceptions.js';
 import { checkOptions, integerOption } from '../core/options.js';
 
@@ -19,8 +20,14 @@ class HashQueueFullException extends InternalAuthenticationServiceException {
   override readonly code: string = 'service_unavailable';
 }
 
-// One queue for the process, because it has one thread pool.
-const waiting: (() => void)[] = [];
+interface Waiter {
+  start(): void;
+  refuse(error: Error): void;
+}
+
+// One queue for the process, because it has one thread pool. Client addresses take turns in it.
+const waiting = new Map<string | undefined, Waiter[]>();
+let queued = 0;
 let running = 0;
 let maxConcurrent = defaultConcurrency();
 let maxQueued = DEFAULT_MAX_QUEUED;
@@ -37,16 +44,16 @@ export function configurePasswordHashing(options: PasswordHashingOptions = {}): 
 
 /** Refuses, as `queueHash` would, if too many hashes are waiting. */
 export function checkHashQueue(): void {
-  if (running >= maxConcurrent && waiting.length >= maxQueued) {
-    throw new HashQueueFullException('Too many passwords are waiting to be hashed.');
-  }
+  if (isFull() && !longerThanOwn(currentClient())) throw queueFull();
 }
 
-/** Runs one slow hash when its turn comes, or refuses at once if too many are waiting. */
+/**
+ * Runs one slow hash when its turn comes. If too many are waiting, the address that has the most
+ * of them loses its newest.
+ */
 export async function queueHash<T>(compute: () => Promise<T>): Promise<T> {
-  checkHashQueue();
   if (running < maxConcurrent) running++;
-  else await new Promise<void>((resolve) => waiting.push(resolve));
+  else await waitForTurn(currentClient());
   try {
     return await compute();
   } finally {
@@ -55,11 +62,46 @@ export async function queueHash<T>(compute: () => Promise<T>): Promise<T> {
   }
 }
 
-function admit(): void {
-  while (running < maxConcurrent && waiting.length > 0) {
-    running++;
-    waiting.shift()?.();
+function waitForTurn(client: string | undefined): Promise<void> {
+  if (isFull()) {
+    const newest = longerThanOwn(client)?.pop();
+    if (!newest) throw queueFull();
+    queued--;
+    newest.refuse(queueFull());
   }
+  return new Promise((start, refuse) => {
+    const own = waiting.get(client) ?? [];
+    waiting.set(client, own);
+    own.push({ start, refuse });
+    queued++;
+  });
+}
+
+/** The longest list of waiting hashes, if it would still be no shorter after giving up a place. */
+function longerThanOwn(client: string | undefined): Waiter[] | undefined {
+  let longest: Waiter[] = [];
+  for (const list of waiting.values()) if (list.length > longest.length) longest = list;
+  return longest.length > (waiting.get(client)?.length ?? 0) + 1 ? longest : undefined;
+}
+
+function admit(): void {
+  for (const [client, list] of waiting) {
+    if (running >= maxConcurrent) return;
+    running++;
+    queued--;
+    list.shift()?.start();
+    // To the back of the line.
+    waiting.delete(client);
+    if (list.length > 0) waiting.set(client, list);
+  }
+}
+
+function isFull(): boolean {
+  return running >= maxConcurrent && queued >= maxQueued;
+}
+
+function queueFull(): Error {
+  return new HashQueueFullException('Too many passwords are waiting to be hashed.');
 }
 
 function defaultConcurrency(): number {

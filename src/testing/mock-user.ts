@@ -1,7 +1,5 @@
-import {
-  type Authentication,
-  UsernamePasswordAuthenticationToken,
-} from '../core/authentication.js';
+import type { Authentication } from '../core/authentication.js';
+import { UsernamePasswordAuthenticationToken } from '../core/tokens.js';
 import { SecurityContextHolder } from '../core/context-holder.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import type { GrantedAuthority, RoleName } from '../core/register.js';

@@ -1,14 +1,8 @@
 import type { Awaitable } from '../core/awaitable.js';
 import type { SecurityRequest } from '../core/security-request.js';
 import { type Exchange, requireExchange } from './exchange.js';
-import type { Filter, FilterChain } from './filter.js';
+import type { Endpoint, Filter, FilterChain } from './filter.js';
 import type { SecurityResponse } from './http/response.js';
-
-/** A request that a filter answers by itself, such as `POST /login`. Rules never see it. */
-export interface Endpoint {
-  readonly method: string;
-  readonly path: string;
-}
 
 /** The filters after this one, and then the application. */
 export type RestOfChain = (exchange: Exchange) => Awaitable<void>;

@@ -1,8 +1,24 @@
 import type { AuthenticationManager } from '../authentication/authentication-manager.js';
+import type { UserLookup } from '../authentication/user-lookup.js';
+import type { UserDetailsSource } from '../authentication/user-details-service.js';
 import type { Messages } from '../core/messages.js';
 import type { SecurityRequest } from '../core/security-request.js';
+import type { RecordStore } from '../stores/record-store.js';
+import type { Stores } from '../stores/stores.js';
 import type { AuthenticationEntryPoint, Challenge } from './exception-translation/handlers.js';
 import type { Filter, FilterPosition } from './filter.js';
+import type { CookieOptions } from './http/response.js';
+import type { LoginListener, LoginPolicy } from './login/hooks.js';
+import type { LoginMechanism } from './login/mechanism.js';
+import type { SessionCreationPolicy } from './session/settings.js';
+
+/** Options of `ChainBuilder.requireUsers`. */
+export interface RequireUsersOptions {
+  /** Where to look, in place of the user stores of the chain's manager. */
+  readonly userDetailsService?: UserDetailsSource | undefined;
+  /** How long a store may take before the answer is 503. Default: 2000. */
+  readonly timeoutMs?: number | undefined;
+}
 
 /** A chain under construction, as a configurer sees it. */
 export interface ChainBuilder {
@@ -10,6 +26,27 @@ export interface ChainBuilder {
   readonly rolePrefix: string;
   /** The chain's `messages` option. */
   readonly messages: Messages | undefined;
+  /** The chain's `timeoutMs` option. */
+  readonly timeoutMs: number;
+  /** What `realm()` has named, if anything. */
+  readonly realm: string | undefined;
+  /** The chain's `stores` option. */
+  readonly stores: Stores | undefined;
+  /** The records of the chain's realm: in its `stores`, or else in memory. */
+  readonly records: RecordStore;
+  /** How the chain keeps sessions. */
+  readonly sessions: {
+    readonly creationPolicy: SessionCreationPolicy;
+    readonly cookie: CookieOptions & { readonly name: string };
+  };
+  /** A way to find users by name. If the manager has none, this throws and names `feature`. */
+  requireUsers(feature: string, options?: RequireUsersOptions): UserLookup;
+  /** Adds a way of signing in. */
+  addLoginMechanism(mechanism: LoginMechanism): void;
+  /** Adds a check that every login must pass. */
+  addLoginPolicy(policy: LoginPolicy): void;
+  /** Follows the chain's logins, logouts and revocations. */
+  addLoginListener(listener: LoginListener): void;
   /** The chain's manager. If it has none, this throws and names `feature` as needing one. */
   requireAuthenticationManager(feature: string): AuthenticationManager;
   addFilterBefore(filter: Filter | Filter['doFilter'], position: FilterPosition): void;

@@ -1,26 +1,31 @@
+import type { ThrottleScope } from '../authentication/throttle/login-throttle.js';
 import type { Authentication } from '../core/authentication.js';
 import type { Awaitable } from '../core/awaitable.js';
 import { ConfigurationError } from '../core/exceptions.js';
-import { currentScope, type Scope } from '../core/scope.js';
+import { signInTime } from '../core/identity/sign-in-time.js';
+import { brandClasses } from '../core/package-copies.js';
+import { currentScope, type RequestState, type Scope, type StateKey } from '../core/scope.js';
+import type { AttemptStore } from '../stores/attempt-store.js';
+import type { ActiveChain } from './chain-parts.js';
 import type { Forwarding } from './http/forwarding.js';
 import { HttpRequest } from './http/request.js';
 import { HttpResponse } from './http/response.js';
-import type { SecurityFilterChain } from './security-filter-chain.js';
 import type { RequestSource, ResponseSink } from './http/transport.js';
 
 /** One request on its way through a proxy. It is also that request's security context. */
-export class Exchange implements Scope {
+export class Exchange implements Scope, RequestState, ThrottleScope {
   readonly request: HttpRequest;
   readonly response: HttpResponse;
+  readonly startedAt = signInTime();
   /** The chain that took the request; undefined if none did. */
-  chain: SecurityFilterChain | undefined;
+  chain: ActiveChain | undefined;
   /** True once every filter has let the request through. */
   admitted = false;
   /** What `admit` calls. */
   application: (() => Awaitable<void>) | undefined;
   #authentication: Authentication | undefined;
   #closed = false;
-  #state: Map<object, unknown> | undefined;
+  #state: Map<symbol, unknown> | undefined;
 
   constructor(source: RequestSource, sink: ResponseSink, forwarding: Forwarding) {
     this.request = new HttpRequest(source, forwarding);
@@ -29,6 +34,14 @@ export class Exchange implements Scope {
 
   get exchange(): this {
     return this;
+  }
+
+  get realm(): string | undefined {
+    return this.chain?.parts.logins.realm;
+  }
+
+  get attemptStore(): AttemptStore | undefined {
+    return this.chain?.parts.logins.stores?.attempts;
   }
 
   get authentication(): Authentication | undefined {
@@ -54,19 +67,17 @@ export class Exchange implements Scope {
 
   /** What a feature has noted about this request. */
   get<T>(key: StateKey<T>): T | undefined {
-    return this.#state?.get(key) as T | undefined;
+    return this.#state?.get(key.id) as T | undefined;
   }
 
   /** Notes something about this request. */
   set<T>(key: StateKey<T>, value: T): void {
-    (this.#state ??= new Map()).set(key, value);
+    (this.#state ??= new Map()).set(key.id, value);
   }
 }
 
-/** Names, and gives a type to, one feature's note on an exchange. */
-export class StateKey<T> {
-  declare readonly valueType: T;
-}
+// The number must change whenever an exchange's fields do, since other copies read them.
+brandClasses({ Exchange1: Exchange });
 
 /** The exchange that the calling code serves, if any. */
 export function currentExchange(): Exchange | undefined {

@@ -41,3 +41,9 @@ export interface Filter {
     chain: FilterChain,
   ): Awaitable<void>;
 }
+
+/** A request that a filter answers by itself, such as `POST /login`. Rules never see it. */
+export interface Endpoint {
+  readonly method: string;
+  readonly path: string;
+}

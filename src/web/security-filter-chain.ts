@@ -1,23 +1,10 @@
-import type { Awaitable } from '../core/awaitable.js';
-import type { SecurityRequest } from '../core/security-request.js';
-import type { UrlRules } from './authorization/url-rules.js';
+import { type Awaitable, isPromiseLike } from '../core/awaitable.js';
 import { BuiltInFilter, type RestOfChain } from './built-in-filter.js';
+import type { ChainParts } from './chain-parts.js';
 import { superviseFilter } from './custom-filter.js';
-import type { ExceptionTranslator } from './exception-translation/translator.js';
+import { withDeadline } from './deadline.js';
 import type { Exchange } from './exchange.js';
 import type { Filter } from './filter.js';
-import type { RequestMatcher } from './matching/request-matcher.js';
-
-/** @internal What a chain is made of. */
-export interface ChainParts {
-  /** The requests that it takes. */
-  readonly matchers: readonly RequestMatcher[];
-  readonly filters: readonly Filter[];
-  readonly rules: UrlRules;
-  readonly translator: ExceptionTranslator;
-  readonly cookieExemptions: readonly ((request: SecurityRequest) => boolean)[];
-  readonly declaredAt: () => string;
-}
 
 /** What `HttpSecurity.build()` gives: filters for some or all requests. Pass it to `secure()`. */
 export class SecurityFilterChain {
@@ -25,12 +12,15 @@ export class SecurityFilterChain {
   readonly filters: readonly Filter[];
   /** @internal */
   readonly parts: ChainParts;
+  /** @internal */
+  readonly hasCustomFilter: boolean;
   readonly #runFilters: RestOfChain;
 
   /** @internal */
   constructor(parts: ChainParts) {
     this.parts = parts;
     this.filters = Object.freeze([...parts.filters]);
+    this.hasCustomFilter = parts.filters.some((filter) => !(filter instanceof BuiltInFilter));
     this.#runFilters = parts.filters.reduceRight(link, admitUnlessAnswered);
   }
 
@@ -40,7 +30,9 @@ export class SecurityFilterChain {
     for (const applies of this.parts.cookieExemptions) {
       if (applies(request) === true) request.ignoresCookies = true;
     }
-    return this.#runFilters(exchange);
+    const served = this.#runFilters(exchange);
+    if (exchange.admitted || !isPromiseLike(served)) return served;
+    return withDeadline(exchange, this.parts.logins.timeoutMs, served);
   }
 }
 

@@ -66,7 +66,10 @@ test('each step of a visit is published once, with who, where from and why', asy
     expect(Object.isFrozen(event)).toBe(true);
   }
   const everything = inspect(events, { depth: 10, showHidden: true, getters: true });
-  expect(everything).not.toMatch(/a-wrong-guess|'password'|\$2a\$|in-the-query/);
+  // The name of the factor is the one place where that word belongs.
+  expect(everything.replaceAll("kind: 'password'", '')).not.toMatch(
+    /a-wrong-guess|'password'|\$2a\$|in-the-query/,
+  );
 });
 
 test('the diagnostics channels carry the same events', async () => {

@@ -63,7 +63,10 @@ describe('by token', () => {
     await tokens.revokeToken(await joseToken({}, {}, Buffer.alloc(64)));
     await tokens.revokeToken(await joseToken({ exp: 1 }));
     expect(write).not.toHaveBeenCalled();
-    await expect(tokens.revokeToken(undefined as never)).rejects.toThrow(TypeError);
+    await expect(tokens.revokeToken(undefined as never)).rejects.toMatchObject({
+      status: 400,
+      code: 'request_rejected',
+    });
   });
 });
 

@@ -1,4 +1,4 @@
-import { AnonymousAuthenticationToken, type Authentication } from '../../core/authentication.js';
+import type { Authentication } from '../../core/authentication.js';
 import {
   AuthenticationCredentialsNotFoundException,
   AuthorizationServiceException,
@@ -7,7 +7,7 @@ import {
 } from '../../core/exceptions.js';
 import { checkOptions } from '../../core/options.js';
 import type { RoleHierarchy } from '../role-hierarchy.js';
-import { RULE_OPTIONS, type RuleOptions, ruleSettings } from '../rule-settings.js';
+import { asSeenByRules, RULE_OPTIONS, type RuleOptions, ruleSettings } from '../rule-settings.js';
 import type { SecuredMethod } from '../secured-object.js';
 import { expressionRule } from './expression-rule.js';
 import { isName } from './lexer.js';
@@ -61,11 +61,7 @@ export function compileExpression(
         ? ruleFor(ruleSettings({ ...settings, roleHierarchy }))
         : usualRule;
       if (!authentication) throw new AuthenticationCredentialsNotFoundException();
-      // An unverified token is only a claim, here as in any decision.
-      const caller =
-        authentication.authenticated === true
-          ? authentication
-          : new AnonymousAuthenticationToken('anonymousUser', []);
+      const caller = asSeenByRules(authentication);
       const args = names.map((name) => memberOf(variables, name));
       try {
         return await rule.check(caller, { ...NO_METHOD, args, returnObject, filterObject });

@@ -1,4 +1,4 @@
-import { trustLevel } from '../../core/authentication.js';
+import { trustLevel } from '../../core/identity/trust-level.js';
 import { after } from '../../core/awaitable.js';
 import { ipRangeMatcher } from '../../core/ip-address.js';
 import { methodOf } from '../../core/options.js';

@@ -1,12 +1,10 @@
-import { checkAccountStatus, plainPrincipal } from '../../authentication/principal.js';
-import { AbstractAuthenticationToken, type Authentication } from '../../core/authentication.js';
-import type { Awaitable } from '../../core/awaitable.js';
 import {
-  InternalAuthenticationServiceException,
+  type Authentication,
+  type Awaitable,
+  type UserDetails,
   UsernameNotFoundException,
-} from '../../core/exceptions.js';
-import { callService } from '../../core/timeout.js';
-import type { UserDetails } from '../../core/user-details.js';
+} from '../../core/index.js';
+import { authenticationOf, type StoreCalls } from '../../plugin/index.js';
 import type { Claims } from '../../jwt/token-verifier.js';
 
 /** Who a provider says has signed in. Only `issuer` and `subject` together name a person. */
@@ -35,8 +33,6 @@ export type ToUser = (
   tokens: ProviderTokens,
 ) => Awaitable<UserDetails | null | undefined>;
 
-class ProviderAuthentication extends AbstractAuthenticationToken {}
-
 /** Drops an e-mail address that anyone could have typed in, so that no hook can match on it. */
 export function withoutUnverifiedEmail({
   email,
@@ -58,20 +54,9 @@ export function defaultUser(identity: ProviderIdentity): UserDetails {
 /** Asks the hook, and refuses a user who could not sign in by a form either. */
 export async function localUser(
   toUser: () => ReturnType<ToUser>,
-  timeoutMs: number,
+  calls: StoreCalls,
 ): Promise<Authentication> {
-  const user = await callService('toUser', timeoutMs, toUser);
+  const user = await calls.ask(toUser);
   if (!user) throw new UsernameNotFoundException('toUser gave no user for this identity');
-  const { username, authorities } = user;
-  if (typeof username !== 'string' || username === '' || !Array.isArray(authorities)) {
-    throw new InternalAuthenticationServiceException(
-      'toUser must give { username, authorities }, or null.',
-    );
-  }
-  checkAccountStatus(user);
-  return new ProviderAuthentication({
-    principal: plainPrincipal(user),
-    authorities: user.authorities,
-    authenticated: true,
-  });
+  return authenticationOf(user);
 }

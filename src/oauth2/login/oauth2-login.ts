@@ -1,13 +1,17 @@
-import { ConfigurationError } from '../../core/exceptions.js';
-import { log } from '../../core/logger.js';
-import { checkOptions, functionOption, integerOption } from '../../core/options.js';
-import { BuiltInFilter, type FilterStep } from '../../web/built-in-filter.js';
-import type { ChainBuilder, SecurityConfigurer } from '../../web/chain-builder.js';
-import type { Exchange } from '../../web/exchange.js';
-import { BrowserLogin } from '../../web/login/browser-login.js';
-import { isLocalTarget, pathOption, urlOption } from '../../web/login/names.js';
-import { SessionSupport } from '../../web/session/session-support.js';
-import { opensSessions } from '../../web/session/settings.js';
+import { ConfigurationError } from '../../core/index.js';
+import {
+  type ChainBuilder,
+  checkOptions,
+  functionOption,
+  integerOption,
+  isLocalTarget,
+  log,
+  type LoginMechanism,
+  type LoginPageSlot,
+  pathOption,
+  type SecurityConfigurer,
+  urlOption,
+} from '../../plugin/index.js';
 import { safeUrlOption } from '../http.js';
 import { defaultUser, type ToUser } from './identity.js';
 import { loadOpenId } from './provider-client.js';
@@ -44,9 +48,11 @@ export function oauth2Login(options: OAuth2LoginOptions): SecurityConfigurer {
   checkOptions('oauth2Login', options, OPTIONS);
   const flows = flowsOf(options);
   const { loginPage, postLogoutPath } = options;
-  const page = pathOption('loginPage', loginPage, '/login');
-  const defaultSuccessUrl = urlOption('defaultSuccessUrl', options.defaultSuccessUrl);
-  const failureUrl = urlOption('failureUrl', options.failureUrl);
+  const destinations = {
+    path: loginPage === undefined ? undefined : pathOption('loginPage', loginPage, '/login'),
+    defaultSuccessUrl: urlOption('defaultSuccessUrl', options.defaultSuccessUrl),
+    failureUrl: urlOption('failureUrl', options.failureUrl),
+  };
   if (postLogoutPath !== undefined && !isLocalTarget(postLogoutPath)) {
     throw new ConfigurationError('postLogoutPath must be a path of this site, such as /goodbye.');
   }
@@ -54,28 +60,37 @@ export function oauth2Login(options: OAuth2LoginOptions): SecurityConfigurer {
   loadOpenId().catch((err: Error) => log('error', err.message, { err }));
 
   return {
-    init(chain) {
-      const login = chain.shared(BrowserLogin);
-      login.enabled = true;
-      if (loginPage !== undefined) Object.assign(login, { page, generated: false });
-      if (defaultSuccessUrl !== undefined) login.defaultSuccessUrl = defaultSuccessUrl;
-      if (failureUrl !== undefined) login.failureUrl = failureUrl;
-      for (const flow of flows) {
-        if (login.providers.some(({ href }) => href === flow.startPath)) {
-          throw new ConfigurationError(
-            `Two providers use ${flow.startPath}. Give each its own key.`,
-          );
-        }
-        login.providers.push({ name: flow.name, href: flow.startPath });
-        login.logoutDestinations.push((exchange) =>
-          flow.logoutUrl(exchange, postLogoutPath ?? `${login.page}?logout`),
-        );
-      }
-    },
     configure(chain) {
       checkSessions(chain);
-      chain.addFilterAt(loginFilter(flows, chain.shared(BrowserLogin)), 'oauth2-login');
+      for (const flow of flows) {
+        chain.addLoginMechanism(mechanismOf(flow, destinations));
+        chain.addLoginListener({
+          logoutDestination: (context) =>
+            flow.logoutUrl(context, postLogoutPath ?? `${context.loginPage}?logout`),
+        });
+      }
     },
+  };
+}
+
+/** Any site can link to the way back, so a failure there signs nobody out. */
+function mechanismOf(flow: ProviderFlow, destinations: LoginPageSlot): LoginMechanism {
+  const { name, factor, startPath, callbackPath } = flow;
+  return {
+    name: 'oauth2-login',
+    position: 'oauth2-login',
+    lasts: 'session',
+    factor,
+    challengePage: startPath,
+    endpoints: [startPath, callbackPath].map((path) => ({ method: 'GET', path })),
+    loginPage: { ...destinations, links: [{ name, href: startPath }] },
+    throttle: false,
+    failureMessage: 'login_provider_failed',
+    authenticate(context) {
+      context.response.setHeader('Cache-Control', 'no-store');
+      return context.request.rawPath === startPath ? flow.start(context) : flow.finish(context);
+    },
+    onFailure: ({ request }, error) => log('info', `Refused ${request.rawPath}: ${error.message}`),
   };
 }
 
@@ -104,36 +119,15 @@ function flowsOf(options: OAuth2LoginOptions): ProviderFlow[] {
   );
 }
 
-function checkSessions(chain: ChainBuilder): void {
-  const { settings } = chain.shared(SessionSupport);
-  if (!opensSessions(settings)) {
+function checkSessions({ sessions: { creationPolicy, cookie } }: ChainBuilder): void {
+  if (creationPolicy === 'stateless' || creationPolicy === 'never') {
     throw new ConfigurationError(
       "oauth2Login needs sessions. Use the creationPolicy 'if-required'.",
     );
   }
-  if (settings.cookie.attributes.sameSite === 'strict') {
+  if (cookie.sameSite === 'strict') {
     throw new ConfigurationError(
       "A browser that comes back from a provider does not send a sameSite: 'strict' session cookie. Use 'lax'.",
     );
   }
-}
-
-function loginFilter(flows: readonly ProviderFlow[], login: BrowserLogin): BuiltInFilter {
-  const answers = new Map<string, (exchange: Exchange) => Promise<void>>();
-  for (const flow of flows) {
-    answers.set(flow.startPath, (exchange) => flow.start(exchange, login));
-    answers.set(flow.callbackPath, (exchange) => flow.finish(exchange, login));
-  }
-  const step: FilterStep = (exchange, next) => {
-    const { method, rawPath, ignoresCookies } = exchange.request;
-    const answer = method === 'GET' && !ignoresCookies ? answers.get(rawPath) : undefined;
-    if (!answer) return next(exchange);
-    exchange.response.setHeader('Cache-Control', 'no-store');
-    return answer(exchange);
-  };
-  return new BuiltInFilter(
-    'oauth2-login',
-    step,
-    [...answers.keys()].map((path) => ({ method: 'GET', path })),
-  );
 }

@@ -1,6 +1,5 @@
-import { BadCredentialsException } from '../../core/exceptions.js';
-import { hashSecret, randomSecret } from '../../core/secrets.js';
-import type { BrowserSession } from '../../web/session/browser-session.js';
+import { BadCredentialsException } from '../../core/index.js';
+import { hashSecret, type PluginSession, randomSecret } from '../../plugin/index.js';
 
 /** What ties a provider's answer to the browser that asked for it. */
 export interface LoginSecrets {
@@ -27,7 +26,7 @@ export function newLoginSecrets(): LoginSecrets {
 
 /** Notes in the session that this browser is leaving for a provider. */
 export function savePendingLogin(
-  session: BrowserSession,
+  session: PluginSession,
   provider: string,
   { state, ...secrets }: LoginSecrets,
 ): Promise<void> {
@@ -37,12 +36,12 @@ export function savePendingLogin(
     ...secrets,
     expiresAt: Date.now() + LIFETIME_MS,
   };
-  return session.write(ATTRIBUTE, [...pendingIn(session), added].slice(-MAX_PENDING));
+  return session.set(ATTRIBUTE, [...pendingIn(session), added].slice(-MAX_PENDING));
 }
 
 /** The secrets that go with a returning `state`. They are given once. */
 export async function takePendingLogin(
-  session: BrowserSession,
+  session: PluginSession,
   provider: string,
   state: string,
 ): Promise<LoginSecrets> {
@@ -52,12 +51,12 @@ export async function takePendingLogin(
   if (!found)
     throw new BadCredentialsException('This browser is not waiting for a login with that state');
   const others = all.filter((login) => login !== found);
-  await session.write(ATTRIBUTE, others.length > 0 ? others : undefined);
+  await session.set(ATTRIBUTE, others.length > 0 ? others : undefined);
   return { state, nonce: found.nonce, codeVerifier: found.codeVerifier };
 }
 
-function pendingIn(session: BrowserSession): PendingLogin[] {
-  const stored = session.read(ATTRIBUTE);
+function pendingIn(session: PluginSession): PendingLogin[] {
+  const stored = session.get(ATTRIBUTE);
   const all = Array.isArray(stored) ? (stored as PendingLogin[]) : [];
   return all.filter((login) => login.expiresAt > Date.now());
 }

@@ -3,8 +3,8 @@ import {
   BadCredentialsException,
   ConfigurationError,
   SecurityException,
-} from '../../core/exceptions.js';
-import { importPeer } from '../../core/optional-peer.js';
+} from '../../core/index.js';
+import { importPeer } from '../../plugin/index.js';
 import { deepFreeze } from '../../jwt/claims.js';
 import { peek } from '../../jwt/signature.js';
 import type { Claims } from '../../jwt/token-verifier.js';

@@ -1,11 +1,11 @@
-import type { Authentication } from '../../core/authentication.js';
-import { publishEvent } from '../../core/events.js';
-import { AuthenticationException, SessionAuthenticationException } from '../../core/exceptions.js';
-import { log } from '../../core/logger.js';
-import type { Exchange } from '../../web/exchange.js';
-import type { BrowserLogin } from '../../web/login/browser-login.js';
-import { signIn } from '../../web/login/sign-in.js';
-import { sessionOf } from '../../web/session/session-support.js';
+import { type Authentication, AuthenticationException } from '../../core/index.js';
+import {
+  log,
+  type LoginContext,
+  type LoginProof,
+  publishEvent,
+  StoreCalls,
+} from '../../plugin/index.js';
 import { localUser, type ToUser } from './identity.js';
 import {
   type LoginSecrets,
@@ -35,6 +35,8 @@ const LOGOUT_HINT = 'oauth2-logout';
 /** A browser's way to one provider and back. */
 export class ProviderFlow {
   readonly name: string;
+  /** The kind of factor that a login here proves. */
+  readonly factor: string;
   readonly startPath: string;
   readonly callbackPath: string;
   readonly #id: string;
@@ -44,6 +46,7 @@ export class ProviderFlow {
 
   constructor(provider: ProviderSettings, settings: FlowSettings) {
     this.name = provider.name;
+    this.factor = `oauth2:${provider.id}`;
     this.startPath = `/oauth2/authorization/${provider.id}`;
     this.callbackPath = `/login/oauth2/code/${provider.id}`;
     this.#id = provider.id;
@@ -57,40 +60,24 @@ export class ProviderFlow {
   }
 
   /** Sends the browser to the provider. */
-  async start(exchange: Exchange, login: BrowserLogin): Promise<void> {
-    try {
-      const secrets = newLoginSecrets();
-      const url = await this.#client.authorizationUrl(secrets);
-      await savePendingLogin(sessionOf(exchange), this.#id, secrets);
-      exchange.response.redirect(url);
-    } catch (error) {
-      await this.#fail(exchange, login, error);
-    }
+  async start({ session, response }: LoginContext): Promise<undefined> {
+    const secrets = newLoginSecrets();
+    const url = await this.#client.authorizationUrl(secrets);
+    await savePendingLogin(session, this.#id, secrets);
+    response.redirect(url);
   }
 
-  /** Takes the browser back. Any site can link here, so a failure signs nobody out. */
-  async finish(exchange: Exchange, login: BrowserLogin): Promise<void> {
-    const { query } = exchange.request;
-    try {
-      const secrets = await takePendingLogin(
-        sessionOf(exchange),
-        this.#id,
-        query.get('state') ?? '',
-      );
-      const { user, idToken } = await this.#authenticate(query, secrets);
-      const hint: LogoutHint | null = this.#logoutAtProvider
-        ? { provider: this.#id, idToken }
-        : null;
-      const { savedPage } = await signIn(exchange, user, { attributes: { [LOGOUT_HINT]: hint } });
-      login.succeed(exchange, user, savedPage);
-    } catch (error) {
-      await this.#fail(exchange, login, error);
-    }
+  /** Takes the browser back. */
+  async finish({ session, request: { query } }: LoginContext): Promise<LoginProof> {
+    const secrets = await takePendingLogin(session, this.#id, query.get('state') ?? '');
+    const { user, idToken } = await this.#authenticate(query, secrets);
+    const hint: LogoutHint | null = this.#logoutAtProvider ? { provider: this.#id, idToken } : null;
+    return { authentication: user, sessionValues: { [LOGOUT_HINT]: hint } };
   }
 
   /** The provider's logout page, if this session came from there. It never stops the logout here. */
-  async logoutUrl(exchange: Exchange, returnPath: string): Promise<string | undefined> {
-    const hint = sessionOf(exchange).read(LOGOUT_HINT) as LogoutHint | null | undefined;
+  async logoutUrl({ session }: LoginContext, returnPath: string): Promise<string | undefined> {
+    const hint = session.get(LOGOUT_HINT) as LogoutHint | null | undefined;
     if (hint?.provider !== this.#id) return undefined;
     try {
       return await this.#client.logoutUrl(hint.idToken, this.#settings.origin + returnPath);
@@ -109,7 +96,10 @@ export class ProviderFlow {
     try {
       const { identity, tokens, idToken } = await this.#client.confirm(answer, secrets);
       username = `${this.#id}:${identity.subject}`;
-      const user = await localUser(() => toUser(identity, tokens), timeoutMs);
+      const user = await localUser(
+        () => toUser(identity, tokens),
+        new StoreCalls('toUser', timeoutMs),
+      );
       publishEvent('authentication-success', { authentication: user });
       return { user, idToken };
     } catch (error) {
@@ -119,15 +109,5 @@ export class ProviderFlow {
       publishEvent('authentication-failure', { username, error });
       throw error;
     }
-  }
-
-  #fail(exchange: Exchange, login: BrowserLogin, error: unknown): Promise<void> {
-    if (!(error instanceof AuthenticationException)) throw error;
-    log('info', `Refused ${exchange.request.rawPath}: ${error.message}`);
-    return login.fail(
-      exchange,
-      error,
-      error instanceof SessionAuthenticationException ? 'session_limit' : 'login_provider_failed',
-    );
   }
 }

@@ -1,11 +1,11 @@
-import { ConfigurationError } from '../../core/exceptions.js';
+import { ConfigurationError } from '../../core/index.js';
 import {
   booleanOption,
   checkOptions,
   choiceOption,
   textListOption,
   textOption,
-} from '../../core/options.js';
+} from '../../plugin/index.js';
 import type { Claims } from '../../jwt/token-verifier.js';
 import { type AuthorityClaims, authorityMapper } from '../claim-mapping.js';
 

@@ -19,8 +19,8 @@ export class InMemoryAttemptStore implements AttemptStore {
   readonly #whenFull: 'share' | 'forget';
   readonly #own = new Map<string, Counter>();
   readonly #shared = new Map<number, Counter>();
-  /** Keeps anyone from choosing whom they share a counter with. */
-  readonly #secret = randomBytes(32);
+  /** Keeps anyone from choosing whom they share a counter with. Made late: workerd has no randomness at start-up. */
+  #secret: Buffer | undefined;
   #sweptAt = 0;
 
   constructor(maxEntries: number, whenFull: 'share' | 'forget') {
@@ -48,6 +48,12 @@ export class InMemoryAttemptStore implements AttemptStore {
     return report(counter);
   }
 
+  /** A key's own count, without opening a counter. */
+  peek(key: string): AttemptCount {
+    const counter = live(this.#own, key);
+    return counter ? report(counter) : { consumedPoints: 0, msBeforeNext: 0 };
+  }
+
   delete(key: string): void {
     this.reward(key, Infinity);
   }
@@ -64,6 +70,7 @@ export class InMemoryAttemptStore implements AttemptStore {
   }
 
   #slot(key: string): number {
+    this.#secret ??= randomBytes(32);
     return (
       createHmac('sha256', this.#secret).update(key).digest().readUInt32BE() % this.#maxEntries
     );

@@ -1,4 +1,4 @@
-import { AnonymousAuthenticationToken } from '../../core/authentication.js';
+import { AnonymousAuthenticationToken } from '../../core/tokens.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { checkOptions } from '../../core/options.js';
 import { BuiltInFilter } from '../built-in-filter.js';

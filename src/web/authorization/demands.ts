@@ -6,7 +6,8 @@ import {
 } from '../../authorization/rule-settings.js';
 import type { CompiledRule, ConfigAttribute } from '../../authorization/rule.js';
 import type { SecuredRequest } from '../../authorization/secured-object.js';
-import { type Authentication, trustLevel } from '../../core/authentication.js';
+import type { Authentication } from '../../core/authentication.js';
+import { trustLevel } from '../../core/identity/trust-level.js';
 import type { Awaitable } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { ipRangeMatcher } from '../../core/ip-address.js';

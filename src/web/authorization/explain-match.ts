@@ -1,6 +1,7 @@
 import { demandOf, placeOf } from '../../authorization/explain-decision.js';
-import { type DryRun, dryRun } from '../../authorization/dry-run.js';
-import { AnonymousAuthenticationToken, type Authentication } from '../../core/authentication.js';
+import { type DryRun, dryRun } from '../../authorization/prediction/dry-run.js';
+import { AnonymousAuthenticationToken } from '../../core/tokens.js';
+import type { Authentication } from '../../core/authentication.js';
 import { after, type Awaitable, firstResult } from '../../core/awaitable.js';
 import { covers, matchPattern, NO_VARIABLES } from '../matching/match.js';
 import { type Reading, spellingOf } from '../matching/readings.js';

@@ -2,7 +2,8 @@ import { authorize, checkGuard, type Decision, type Guard } from '../../authoriz
 import type { AccessDecisionManager } from '../../authorization/decision-managers.js';
 import type { RuleSettings } from '../../authorization/rule-settings.js';
 import { describeAttribute } from '../../authorization/rule.js';
-import { AnonymousAuthenticationToken, type Authentication } from '../../core/authentication.js';
+import { AnonymousAuthenticationToken } from '../../core/tokens.js';
+import type { Authentication } from '../../core/authentication.js';
 import { after, type Awaitable, isPromiseLike } from '../../core/awaitable.js';
 import {
   AccessDeniedException,

@@ -1,8 +1,8 @@
 import { ConfigurationError } from '../../core/exceptions.js';
+import { brandClasses } from '../../core/package-copies.js';
 import { randomSecret } from '../../core/secrets.js';
 import { BuiltInFilter, type FilterStep } from '../built-in-filter.js';
 import { type Exchange, requireExchange } from '../exchange.js';
-import { filterOf } from '../session/session-support.js';
 import { maskToken } from './masking.js';
 import type { TokenSource } from './token-sources.js';
 
@@ -17,6 +17,8 @@ export class CsrfFilter extends BuiltInFilter {
   }
 }
 
+brandClasses({ CsrfFilter });
+
 /** The value for a form's `_csrf` field or the `X-CSRF-TOKEN` header. It may open a session. */
 export async function csrfToken(): Promise<string> {
   const field = await csrfField(requireExchange('csrfToken()'));
@@ -28,7 +30,7 @@ export async function csrfToken(): Promise<string> {
 export async function csrfField(
   exchange: Exchange,
 ): Promise<{ readonly name: string; readonly value: string } | undefined> {
-  const filter = filterOf(exchange.chain, CsrfFilter);
+  const filter = exchange.chain?.filters.find((one) => one instanceof CsrfFilter);
   if (!filter) return undefined;
   // A bearer request is not checked and gets no cookie, but its templates must still render.
   const token = exchange.request.ignoresCookies

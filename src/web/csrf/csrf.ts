@@ -1,4 +1,4 @@
-import { trustLevel } from '../../core/authentication.js';
+import { trustLevel } from '../../core/identity/trust-level.js';
 import { after, attempt, type Awaitable } from '../../core/awaitable.js';
 import { publishEvent } from '../../core/events.js';
 import {
@@ -13,14 +13,13 @@ import { checkOptions, choiceOption, integerOption } from '../../core/options.js
 import type { SecurityConfigurer } from '../chain-builder.js';
 import { type AllowedOrigins, originTest } from '../cors/origins.js';
 import type { Exchange } from '../exchange.js';
-import { BrowserLogin } from '../login/browser-login.js';
+import { explainOrThrow } from '../login/answers.js';
 import { fieldName } from '../login/names.js';
 import { matchesEveryReading } from '../matching/path-set.js';
 import { patternList } from '../matching/request-matcher.js';
 import { type HttpRequest, SAFE_METHODS } from '../http/request.js';
 import type { CookieSettings } from '../http/named-cookie.js';
-import { SessionSupport } from '../session/session-support.js';
-import { opensSessions, type SessionSettings } from '../session/settings.js';
+import { opensSessions, type SessionCreationPolicy } from '../session/settings.js';
 import { bodyKind, readBodyFields } from '../http/body-fields.js';
 import { CsrfFilter } from './csrf-token.js';
 import { tokenMatches } from './masking.js';
@@ -105,9 +104,9 @@ export function csrf(options: CsrfOptions = {}): SecurityConfigurer {
 
   return {
     configure(chain) {
-      const { settings, listeners } = chain.shared(SessionSupport);
-      const login = chain.shared(BrowserLogin);
-      const cookies = usesCookie(options, settings) ? new CookieTokens(options.cookie) : undefined;
+      const cookies = usesCookie(options, chain.sessions.creationPolicy)
+        ? new CookieTokens(options.cookie)
+        : undefined;
       const tokens = cookies ?? sessionTokens;
       const check = (exchange: Exchange): Awaitable<void> =>
         after(checkToken(exchange, tokens), () => checkOrigin(exchange, cookies !== undefined));
@@ -125,7 +124,7 @@ export function csrf(options: CsrfOptions = {}): SecurityConfigurer {
           () => after(isIgnored(exchange), (ignored) => (ignored ? undefined : check(exchange))),
           (error) => {
             if (error instanceof CsrfException) report(exchange, error);
-            login.explainOrThrow(exchange, error);
+            explainOrThrow(exchange, error);
           },
         );
         return after(checked, () => (exchange.response.sent ? undefined : next(exchange)));
@@ -133,22 +132,22 @@ export function csrf(options: CsrfOptions = {}): SecurityConfigurer {
       chain.addFilterAt(filter, 'csrf');
 
       if (!cookies) return;
-      listeners.push({
-        loggedIn(exchange, { authentication }) {
+      chain.addLoginListener({
+        loggedIn(context, { authentication }) {
           // Remember-me acts on any request, while others with the present token are under way.
-          if (trustLevel(authentication) === 'full') cookies.rotate(exchange);
+          if (trustLevel(authentication) === 'full') cookies.rotate(context);
         },
-        loggedOut: (exchange) => cookies.rotate(exchange),
+        loggedOut: (context) => cookies.rotate(context),
       });
     },
   };
 }
 
-function usesCookie(options: CsrfOptions, sessions: SessionSettings): boolean {
-  const fallback = opensSessions(sessions) ? 'session' : 'cookie';
+function usesCookie(options: CsrfOptions, policy: SessionCreationPolicy): boolean {
+  const fallback = opensSessions({ policy }) ? 'session' : 'cookie';
   const mode = choiceOption('csrf mode', options.mode ?? fallback, ['session', 'cookie']);
   if (mode === 'cookie') return true;
-  if (sessions.policy === 'stateless') {
+  if (policy === 'stateless') {
     throw new ConfigurationError("A stateless chain has no session: use csrf({ mode: 'cookie' }).");
   }
   if (options.cookie !== undefined) {

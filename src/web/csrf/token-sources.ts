@@ -1,8 +1,10 @@
 import { createHmac } from 'node:crypto';
 import type { Awaitable } from '../../core/awaitable.js';
 import { randomSecret } from '../../core/secrets.js';
-import { type Exchange, StateKey } from '../exchange.js';
+import type { Exchange } from '../exchange.js';
+import { StateKey } from '../../core/scope.js';
 import { type CookieSettings, NamedCookie } from '../http/named-cookie.js';
+import type { LoginContext } from '../login/context.js';
 import { sessionOf } from '../session/session-support.js';
 
 /** Where a browser's CSRF token comes from. */
@@ -29,7 +31,9 @@ function derive(sessionSecret: string): string {
   return createHmac('sha256', sessionSecret).update('wardkeep csrf token').digest('base64url');
 }
 
-const ISSUED = new StateKey<string>();
+const ISSUED = new StateKey<string>('csrf-token');
+
+type Carrier = Pick<LoginContext, 'request' | 'response' | 'set'>;
 
 /**
  * Keeps the token in a cookie that scripts can read. A sibling subdomain can overwrite such a
@@ -61,18 +65,18 @@ export class CookieTokens implements TokenSource {
   }
 
   /** Replaces the token, in this very response, so that the next request can use the new one. */
-  rotate(exchange: Exchange): void {
+  rotate(exchange: Carrier): void {
     if (!exchange.response.committed) this.#send(exchange, randomSecret());
   }
 
-  #send(exchange: Exchange, token: string): string {
+  #send(exchange: Carrier, token: string): string {
     this.#readable.write(exchange, token, { httpOnly: false });
     this.#twinFor(exchange)?.write(exchange, token);
     exchange.set(ISSUED, token);
     return token;
   }
 
-  #twinFor({ request }: Exchange): NamedCookie | undefined {
+  #twinFor({ request }: Carrier): NamedCookie | undefined {
     return request.secure || this.#readable.attributes.secure ? this.#twin : undefined;
   }
 }

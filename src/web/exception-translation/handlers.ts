@@ -4,6 +4,7 @@ import type {
   AuthenticationException,
   SecurityException,
 } from '../../core/exceptions.js';
+import type { Messages } from '../../core/messages.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import type { SecurityResponse } from '../http/response.js';
 
@@ -37,3 +38,12 @@ export interface ExceptionHandlingOptions {
 
 /** One scheme's `WWW-Authenticate` value for a 401 or a 403, or undefined for none. */
 export type Challenge = (request: SecurityRequest, error: SecurityException) => string | undefined;
+
+/** How one chain answers refusals. */
+export interface ExceptionTranslator {
+  readonly entryPoint?: AuthenticationEntryPoint['commence'] | undefined;
+  readonly deniedHandler?: AccessDeniedHandler['handle'] | undefined;
+  readonly loginEntryPoint?: AuthenticationEntryPoint['commence'] | undefined;
+  readonly challenges: readonly Challenge[];
+  readonly messages?: Messages | undefined;
+}

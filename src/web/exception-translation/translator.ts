@@ -1,35 +1,28 @@
-import { trustLevel } from '../../core/authentication.js';
-import { after, attempt, type Awaitable } from '../../core/awaitable.js';
+import { trustLevel } from '../../core/identity/trust-level.js';
+import { after, attempt, type Awaitable, isPromiseLike } from '../../core/awaitable.js';
 import {
   AccessDeniedException,
   CsrfException,
+  SessionUnavailableException,
   InsufficientAuthenticationException,
   SecurityException,
   withoutStack,
 } from '../../core/exceptions.js';
 import { log } from '../../core/logger.js';
-import type { Messages } from '../../core/messages.js';
+import { DEFAULT_DEADLINE_MS, withTimeout } from '../../core/timeout.js';
 import { runInScope } from '../../core/scope.js';
 import { BuiltInFilter } from '../built-in-filter.js';
-import { type Exchange, StateKey } from '../exchange.js';
+import type { Exchange } from '../exchange.js';
+import { StateKey } from '../../core/scope.js';
 import { isPageNavigation } from '../http/request.js';
-import type { AccessDeniedHandler, AuthenticationEntryPoint, Challenge } from './handlers.js';
+import type { ExceptionTranslator } from './handlers.js';
 import { sendInternalError, sendProblem } from './problem.js';
-
-/** How one chain answers refusals. */
-export interface ExceptionTranslator {
-  readonly entryPoint?: AuthenticationEntryPoint['commence'] | undefined;
-  readonly deniedHandler?: AccessDeniedHandler['handle'] | undefined;
-  readonly loginEntryPoint?: AuthenticationEntryPoint['commence'] | undefined;
-  readonly challenges: readonly Challenge[];
-  readonly messages?: Messages | undefined;
-}
 
 /**
  * Why a request that went on has no known caller: a store was down, or a bad token was let pass.
  * A later denial is answered with this, in place of "authentication is required".
  */
-export const IDENTIFICATION_FAILURE = new StateKey<SecurityException>();
+export const IDENTIFICATION_FAILURE = new StateKey<SecurityException>('identification-failure');
 
 const WITHOUT_CHAIN: ExceptionTranslator = { challenges: [] };
 /** A 401 must carry a challenge, and signing in by cookie has no registered scheme. */
@@ -67,7 +60,7 @@ export function translateError(exchange: Exchange, error: SecurityException): Aw
       () => {
         const refusal = refusalFor(exchange, error);
         const handled = attempt(
-          () => callHandler(exchange, translator, refusal),
+          () => inTime(exchange, callHandler(exchange, translator, refusal)),
           (failure) => {
             // The login entry point writes to the session store, which may be down.
             if (!(failure instanceof SecurityException)) throw failure;
@@ -84,6 +77,7 @@ export function translateError(exchange: Exchange, error: SecurityException): Aw
 /** A denial of someone who has not typed a password is a reason to ask for one. */
 function refusalFor(exchange: Exchange, error: SecurityException): SecurityException {
   if (!(error instanceof AccessDeniedException) || error instanceof CsrfException) return error;
+  if (error instanceof SessionUnavailableException) return error;
   if (trustLevel(exchange.authentication) === 'full') return error;
   return (
     exchange.get(IDENTIFICATION_FAILURE) ??
@@ -91,21 +85,38 @@ function refusalFor(exchange: Exchange, error: SecurityException): SecurityExcep
   );
 }
 
+function inTime({ chain }: Exchange, handled: Awaitable<void>): Awaitable<void> {
+  if (!isPromiseLike(handled)) return undefined;
+  const timeoutMs = chain?.parts.logins.timeoutMs ?? DEFAULT_DEADLINE_MS;
+  return withTimeout('An entry point or a denial handler', timeoutMs, handled);
+}
+
 function callHandler(
-  { request, response }: Exchange,
+  exchange: Exchange,
   translator: ExceptionTranslator,
   refusal: SecurityException,
 ): Awaitable<void> {
-  const { entryPoint, deniedHandler, loginEntryPoint, challenges } = translator;
+  const { request, response } = exchange;
+  const { entryPoint, deniedHandler, loginEntryPoint } = translator;
   if (refusal.status !== 401 && refusal.status !== 403) return undefined;
 
   // A rejected Authorization header gets its challenge again, not a login page.
   const wantsPage = refusal.status === 401 && request.header('authorization') === undefined;
   if (!entryPoint && loginEntryPoint && wantsPage && isPageNavigation(request)) {
-    return loginEntryPoint(request, response, refusal);
+    return after(loginEntryPoint(request, response, refusal), () => {
+      if (!response.committed) challenge(exchange, translator, refusal);
+    });
   }
-  const offered = challenges.map((challenge) => challenge(request, refusal)).filter(Boolean);
+  challenge(exchange, translator, refusal);
+  return (refusal.status === 401 ? entryPoint : deniedHandler)?.(request, response, refusal);
+}
+
+function challenge(
+  { request, response }: Exchange,
+  { challenges }: ExceptionTranslator,
+  refusal: SecurityException,
+): void {
+  const offered = challenges.map((offer) => offer(request, refusal)).filter(Boolean);
   if (challenges.length === 0 && refusal.status === 401) offered.push(FALLBACK_CHALLENGE);
   if (offered.length > 0) response.setHeader('WWW-Authenticate', offered.join(', '));
-  return (refusal.status === 401 ? entryPoint : deniedHandler)?.(request, response, refusal);
 }

@@ -2,8 +2,8 @@ import { stringifySetCookie } from 'cookie';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { booleanOption, checkOptions, choiceOption } from '../../core/options.js';
 import { cookieValues } from './cookie-values.js';
-import type { Exchange } from '../exchange.js';
-import type { CookieOptions } from './response.js';
+import type { SecurityRequest } from '../../core/security-request.js';
+import type { CookieOptions, SecurityResponse } from './response.js';
 
 /** What an application may change about one of Wardkeep's cookies. */
 export interface CookieSettings extends Pick<
@@ -12,6 +12,12 @@ export interface CookieSettings extends Pick<
 > {
   /** A `__Host-` prefix keeps other subdomains from setting it, and needs HTTPS. */
   readonly name?: string;
+}
+
+/** A request and its response, such as a `LoginContext`. */
+interface CookieCarrier {
+  readonly request: SecurityRequest;
+  readonly response: SecurityResponse;
 }
 
 /** One cookie, with attributes that were checked at start-up. */
@@ -44,7 +50,7 @@ export class NamedCookie {
     this.attributes = { path, domain, sameSite, secure: secure || settings.secure };
   }
 
-  read({ request }: Exchange): string | undefined {
+  read({ request }: CookieCarrier): string | undefined {
     return request.cookie(this.name);
   }
 
@@ -52,23 +58,24 @@ export class NamedCookie {
    * Each different value that the browser sent. A sibling subdomain can add one of its own, even in
    * first place, and the header does not say which is whose.
    */
-  readAll({ request }: Exchange): string[] {
-    const header = request.ignoresCookies ? undefined : request.header('cookie');
+  readAll({ request }: CookieCarrier): string[] {
+    const { ignoresCookies } = request as { ignoresCookies?: boolean };
+    const header = ignoresCookies ? undefined : request.header('cookie');
     return header ? cookieValues(header, this.name) : [];
   }
 
-  write({ response }: Exchange, value: string, options?: CookieOptions): void {
+  write({ response }: CookieCarrier, value: string, options?: CookieOptions): void {
     response.setCookie(this.name, value, { ...this.attributes, ...options });
   }
 
   /** Sets a value that signs its holder in. A shared cache must not hand that answer to others. */
-  writeSecret(exchange: Exchange, value: string, options?: CookieOptions): void {
-    this.write(exchange, value, options);
-    exchange.response.setHeader('Vary', 'Cookie');
+  writeSecret(carrier: CookieCarrier, value: string, options?: CookieOptions): void {
+    this.write(carrier, value, options);
+    carrier.response.setHeader('Vary', 'Cookie');
   }
 
   /** Deletes it, if there is still time to. */
-  clear(exchange: Exchange): void {
-    if (!exchange.response.committed) this.write(exchange, '', { maxAgeSeconds: 0 });
+  clear(carrier: CookieCarrier): void {
+    if (!carrier.response.committed) this.write(carrier, '', { maxAgeSeconds: 0 });
   }
 }

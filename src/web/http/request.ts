@@ -96,23 +96,3 @@ export function isPageNavigation(request: SecurityRequest): boolean {
 export function isXmlHttpRequest(request: SecurityRequest): boolean {
   return request.header('x-requested-with') === 'XMLHttpRequest';
 }
-
-/** Whether the Authorization header names `scheme`, in any letter case. */
-export function hasScheme(request: SecurityRequest, scheme: 'Basic' | 'Bearer'): boolean {
-  const header = request.header('authorization');
-  if (header?.[scheme.length] !== ' ') return false;
-  const sent = header.slice(0, scheme.length);
-  return sent === scheme || sent.toLowerCase() === scheme.toLowerCase();
-}
-
-/** What follows `scheme` in the Authorization header, if that names it. */
-export function credentialsFor(
-  request: SecurityRequest,
-  scheme: 'Basic' | 'Bearer',
-): string | undefined {
-  if (!hasScheme(request, scheme)) return undefined;
-  return request
-    .header('authorization')
-    ?.slice(scheme.length + 1)
-    .trim();
-}

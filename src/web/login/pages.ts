@@ -2,21 +2,9 @@ import { escapeHtml } from '../../core/html.js';
 import type { MessageCode } from '../../core/message-catalog.js';
 import { messageFor } from '../../core/messages.js';
 import type { Exchange } from '../exchange.js';
+import type { LoginPages } from './login-pages.js';
+import type { LoginForm, PageText } from './page-slots.js';
 import { STYLESHEET_QUERY } from './stylesheet.js';
-
-/** Where the password form posts to, and what its fields are called. */
-export interface LoginForm {
-  readonly action: string;
-  readonly usernameParameter: string;
-  readonly passwordParameter: string;
-}
-
-/** A link that starts a login somewhere else. */
-export interface ProviderLink {
-  /** Shown as "Continue with …". */
-  readonly name: string;
-  readonly href: string;
-}
 
 /** A line above the form. An `alert` is a failure. */
 export interface Notice {
@@ -25,11 +13,7 @@ export interface Notice {
 }
 
 /** What the login page shows. */
-export interface LoginView {
-  readonly page: string;
-  readonly form: LoginForm | undefined;
-  readonly rememberMeParameter: string | undefined;
-  readonly providers: readonly ProviderLink[];
+export interface LoginView extends LoginPages {
   readonly csrf: { readonly name: string; readonly value: string } | undefined;
   readonly notice: Notice | undefined;
 }
@@ -43,17 +27,14 @@ const POLICY = "default-src 'none'; style-src 'self'; base-uri 'none'; frame-anc
 
 /** Answers with the generated login page. */
 export function sendLoginPage(exchange: Exchange, view: LoginView): void {
-  const { form, providers } = view;
   sendPage(exchange, view.page, 200, view.notice, (text) => {
-    const links = providers.map(({ name, href }) => {
+    const links = view.links.map(({ name, href }) => {
       const label = text('login_with_provider').replace('{provider}', () => escapeHtml(name));
       return `<a class="button" href="${escapeHtml(href)}">${label}</a>`;
     });
-    return [
-      form && formHtml(form, view, text),
-      form && links.length > 0 && `<p class="or">${text('login_or')}</p>`,
-      links.length > 0 && `<nav>\n${links.join('\n')}\n</nav>`,
-    ];
+    const sections = view.forms.map((form, index) => formHtml(form, index, view, text));
+    if (links.length > 0) sections.push(`<nav>\n${links.join('\n')}\n</nav>`);
+    return [sections.join(`\n<p class="or">${text('login_or')}</p>\n`)];
   });
 }
 
@@ -69,22 +50,33 @@ export function sendNoticePage(
   ]);
 }
 
-function formHtml(form: LoginForm, view: LoginView, text: Text): string {
-  const { csrf, rememberMeParameter: remember, notice } = view;
-  // The cursor starts in the first field, so a screen reader would otherwise skip the notice.
-  const describedBy = notice ? ' aria-describedby="notice"' : '';
+function formHtml(form: LoginForm, index: number, view: LoginView, text: Text): string {
+  const { csrf, rememberMeField: remember, notice } = view;
+  const fields = form.fields.map(({ name, label, type = 'text', autocomplete }, place) => {
+    const id = escapeHtml(index === 0 ? name : `${name}-${index}`);
+    const hints = autocomplete === undefined ? '' : ` autocomplete="${escapeHtml(autocomplete)}"`;
+    const verbatim = type === 'password' ? '' : ' autocapitalize="none" spellcheck="false"';
+    // The cursor starts in the first field, so a screen reader would otherwise skip the notice.
+    const focus =
+      index + place > 0 ? '' : ` autofocus${notice ? ' aria-describedby="notice"' : ''}`;
+    return lines([
+      `<div class="field"><label for="${id}">${htmlOf(label)}</label>`,
+      `<input id="${id}" name="${escapeHtml(name)}" type="${escapeHtml(type)}"${hints}${verbatim} required${focus}></div>`,
+    ]);
+  });
   return lines([
     `<form method="post" action="${escapeHtml(form.action)}">`,
     csrf && `<input type="hidden" name="${escapeHtml(csrf.name)}" value="${csrf.value}">`,
-    `<div class="field"><label for="username">${text('login_username')}</label>`,
-    `<input id="username" name="${escapeHtml(form.usernameParameter)}" type="text" autocomplete="username" autocapitalize="none" spellcheck="false" required autofocus${describedBy}></div>`,
-    `<div class="field"><label for="password">${text('login_password')}</label>`,
-    `<input id="password" name="${escapeHtml(form.passwordParameter)}" type="password" autocomplete="current-password" required></div>`,
+    ...fields,
     remember &&
       `<label class="choice"><input type="checkbox" name="${escapeHtml(remember)}">${text('login_remember_me')}</label>`,
-    `<button class="button primary" type="submit">${text('login_submit')}</button>`,
+    `<button class="button primary" type="submit">${form.submit ? htmlOf(form.submit) : text('login_submit')}</button>`,
     '</form>',
   ]);
+}
+
+function htmlOf(text: PageText): string {
+  return escapeHtml(typeof text === 'function' ? text() : text);
 }
 
 function sendPage(

@@ -1,113 +1,219 @@
-import { type Authentication, trustLevel } from '../../core/authentication.js';
+import type { Authentication } from '../../core/authentication.js';
+import type { Awaitable } from '../../core/awaitable.js';
 import { publishEvent } from '../../core/events.js';
 import {
-  AccessDeniedException,
+  FactorRequiredException,
   InsufficientAuthenticationException,
-  ProviderNotFoundException,
+  RememberMeAuthenticationException,
+  SessionUnavailableException,
 } from '../../core/exceptions.js';
-import { booleanOption, checkOptions } from '../../core/options.js';
-import { currentScope } from '../../core/scope.js';
-import { type Exchange, requireExchange } from '../exchange.js';
-import { LOGIN, LOGIN_FAILURE, SAVED_PAGE } from '../session/attributes.js';
-import { sessionOf, supportOf } from '../session/session-support.js';
-import { toStoredLogin } from '../session/stored-login.js';
+import { mergeFactors } from '../../core/identity/facts.js';
+import { signInTime } from '../../core/identity/sign-in-time.js';
+import { factsOf, trustLevel } from '../../core/identity/trust-level.js';
+import { withFacts } from '../../core/identity/with-facts.js';
+import { log } from '../../core/logger.js';
+import { isReservedName } from '../../stores/realm-keys.js';
+import type { Exchange } from '../exchange.js';
+import type { SecurityResponse } from '../http/response.js';
+import { dropLogin, tellListeners } from '../logout/sign-out.js';
+import { LOGIN_FAILURE, pluginAttribute, SAVED_PAGE } from '../session/attributes.js';
+import type { BrowserSession } from '../session/browser-session.js';
+import { checkNotCutOff, ownCutOff } from '../session/cut-offs.js';
+import { loginsOf, sessionOf } from '../session/session-support.js';
+import { toStoredLogin, viewOf } from '../session/stored-login.js';
+import type { LoginContext } from './context.js';
+import { type Admission, identify, install, passGate, refuse } from './gate.js';
+import { HeldResponse } from './held-response.js';
+import type { LoginProof } from './mechanism.js';
 import { isLocalTarget } from './names.js';
 
-/** Options of `login`. */
-export interface LoginOptions {
-  /** Also set the remember-me cookie, if the chain has `rememberMe()`. Default: false. */
+/** One login of a browser, as a mechanism or `login()` hands it in. */
+export interface BrowserSignIn extends LoginProof {
+  /** The kind of factor that was just given. */
+  readonly factor?: string | undefined;
+  /** Whether the user asked to be remembered. */
   readonly rememberMe?: boolean;
+  /** Runs before the login is final, and vetoes it by throwing. */
+  approve?(response: SecurityResponse, authentication: Authentication): Awaitable<void>;
 }
 
-/** What `login` gives. */
-export interface LoginResult {
+/** A login that is complete. */
+export interface SignedIn {
+  readonly authentication: Authentication;
   /** The local path that this browser wanted when it was sent to sign in, if it was. */
   readonly savedPage: string | undefined;
 }
 
-/** `LoginOptions`, and what only Wardkeep's own features may add. */
-export interface SignInOptions extends LoginOptions {
-  /** Written with the new session, in the same step. */
-  readonly attributes?: Readonly<Record<string, unknown>>;
-  /** Runs once the session is saved. If it rejects, the session is ended again. */
-  readonly confirm?: () => Promise<void>;
+/** A token, and the time from which a revocation of its user's logins applies to it. */
+interface Dated {
+  readonly authentication: Authentication;
+  readonly since: number;
 }
 
 /**
- * Signs the browser in as a verified user: a new session id and CSRF token, saved before this
- * resolves, and the `login` event. Null, which a manager gives for "can't tell", is refused.
+ * The one way in which a browser becomes signed in: the gate, the session limit, the save, and the
+ * `login` event. If a policy wants another factor, it saves a partial login and rejects.
  */
-export async function login(
-  authentication: Authentication | null,
-  options: LoginOptions = {},
-): Promise<LoginResult> {
-  checkOptions('login', options, ['rememberMe']);
-  const rememberMe = booleanOption('rememberMe', options.rememberMe, false);
-  const exchange = requireExchange('login()');
-  if (authentication === null) throw new ProviderNotFoundException();
-  const session = sessionOf(exchange);
-  // The token may have been made from this session's user, who has been signed out meanwhile.
-  if (session.username !== undefined && (await session.hasEnded())) {
-    throw new InsufficientAuthenticationException('The session ended during this request');
-  }
-  const result = await signIn(exchange, authentication, { rememberMe });
-  const scope = currentScope();
-  if (scope) scope.authentication = authentication;
-  return result;
-}
-
-/** The one way in which a browser becomes signed in. */
 export async function signIn(
   exchange: Exchange,
-  authentication: Authentication,
-  { rememberMe = false, attributes, confirm }: SignInOptions = {},
-): Promise<LoginResult> {
+  context: LoginContext,
+  login: BrowserSignIn,
+): Promise<SignedIn> {
+  const identified = identify(exchange, login.authentication, login.factor);
+  checkCanSignIn(exchange, identified);
+  const session = sessionOf(exchange);
+  const { authentication: merged, since } = await joinWithSession(exchange, identified);
+  await checkRememberedUser(exchange, merged);
+  const admission = await passGate(exchange, context, merged);
+  const { authentication, required } = admission;
+  const checkCutOff = (): Promise<void> =>
+    checkNotCutOff(loginsOf(exchange.chain), authentication.name, since).catch((error: unknown) =>
+      refuse(authentication, error),
+    );
+  // A policy may have taken so long that the request has been answered.
   checkCanSignIn(exchange, authentication);
-  const session = sessionOf(exchange);
-  const sameUser = session.username === authentication.name;
-  const inherits = sameUser || session.username === undefined;
+
+  if (login.lasts === 'request' || (required && !session.writable)) {
+    await checkCutOff();
+    install(exchange, admission);
+    await login.approve?.(exchange.response, authentication);
+    return { authentication, savedPage: undefined };
+  }
   const savedPage = session.read(SAVED_PAGE);
-  if (session.writable) {
-    // A remembered user may yet be asked for the password, and should then get to that page.
-    const spent = trustLevel(authentication) === 'full' ? [SAVED_PAGE, LOGIN_FAILURE] : [];
-    await session.replace(authentication.name, (name) => inherits && !spent.includes(name), {
-      ...attributes,
-      [LOGIN]: toStoredLogin(authentication, exchange.request),
-    });
-    await confirm?.().catch(async (error: unknown) => {
-      await session.destroy();
-      throw error;
-    });
-  }
-  exchange.authentication = authentication;
-  for (const listener of supportOf(exchange.chain).listeners) {
-    await listener.loggedIn(exchange, { authentication, rememberMe, sameUser });
-  }
-  publishEvent('login', { authentication });
-  return { savedPage: isLocalTarget(savedPage) ? savedPage : undefined };
+  await save(exchange, context, { ...login, ...admission }, checkCutOff);
+  if (required) throw new FactorRequiredException(required);
+  // A handler may have signed the browser out again.
+  if (exchange.authentication) publishEvent('login', { authentication });
+  return { authentication, savedPage: isLocalTarget(savedPage) ? savedPage : undefined };
 }
 
-/** After a wrong password the browser is nobody, as whoever sits at it may not be who did before. */
-export async function dropLogin(exchange: Exchange): Promise<void> {
-  const { authentication } = exchange;
+/** The one step in which factors add up: those of the session's login count for the same user only. */
+async function joinWithSession(exchange: Exchange, token: Authentication): Promise<Dated> {
   const session = sessionOf(exchange);
-  const { listeners } = supportOf(exchange.chain);
-  if (session.username !== undefined) {
-    await session.replace(null, (name) => name === SAVED_PAGE);
-    exchange.authentication = undefined;
-    if (authentication) publishEvent('logout', { authentication });
+  const facts = factsOf(token);
+  const held = session.login?.name === token.name ? factsOf(session.login) : undefined;
+  const earlier = held?.actor === undefined && facts.actor === undefined ? held : undefined;
+  const isRenewal = held !== undefined && held.signedInAt === facts.signedInAt;
+  const inherits = earlier?.factors.some(({ kind }) => !facts.factors.some((f) => f.kind === kind));
+  if ((isRenewal || inherits) && (await session.hasEnded())) {
+    throw new InsufficientAuthenticationException('The session ended during this request');
   }
-  for (const listener of listeners) await listener.loginFailed?.(exchange);
+
+  let signedInAt = facts.signedInAt ?? signInTime();
+  if (earlier?.level === 'partial') signedInAt = Math.min(signedInAt, earlier.signedInAt ?? 0);
+  let since = Math.min(signedInAt, exchange.startedAt);
+  if (isRenewal && held.level !== 'partial') {
+    // The session is still live, so any earlier revocation meant to keep it.
+    since = exchange.startedAt;
+    if (facts.level === 'full') signedInAt = signInTime();
+  }
+  const cutOff = ownCutOff(exchange, token.name);
+  if (cutOff !== undefined) signedInAt = since = cutOff + 1;
+  const factors = mergeFactors(earlier?.factors ?? [], facts.factors);
+  return { authentication: withFacts(token, { signedInAt, factors }), since };
 }
 
-function checkCanSignIn({ request, response }: Exchange, authentication: Authentication): void {
-  if (trustLevel(authentication) === 'anonymous' || !authentication.name) {
+/** A cookie opens a session as old as itself, so it must pass what that session would. */
+async function checkRememberedUser(exchange: Exchange, token: Authentication): Promise<void> {
+  const { checkUser } = loginsOf(exchange.chain);
+  if (!checkUser || trustLevel(token) === 'full' || (await checkUser(token))) return;
+  throw new RememberMeAuthenticationException('checkUser refused its user');
+}
+
+async function save(
+  exchange: Exchange,
+  context: LoginContext,
+  login: BrowserSignIn & Admission,
+  checkCutOff: () => Promise<void>,
+): Promise<void> {
+  const { authentication, required } = login;
+  const session = sessionOf(exchange);
+  const sameUser = session.login?.name === authentication.name;
+  const rememberMe =
+    login.rememberMe === true || (sameUser && session.pending?.rememberMe === true);
+  // Saving may end the user's other sessions, so then it comes after all that could still refuse.
+  const { limit } = loginsOf(exchange.chain).sessions;
+  const evicts = limit?.preventsLogin === false && !required;
+  const held = evicts && login.approve && session.writable ? new HeldResponse() : undefined;
+  // A revocation notes its cut-off and then looks for sessions. Looking for the cut-off after the
+  // save means that one of the two always sees the other.
+  const confirm = async (): Promise<void> => {
+    await checkCutOff();
+    await login.confirm?.();
+  };
+
+  if (evicts) await confirm();
+  if (required && !sameUser && factsOf(authentication).level === 'full') {
+    await dropLogin(exchange, context);
+  }
+  if (session.writable) await replaceSession(exchange, session, { ...login, rememberMe }, !!held);
+  let isAnnounced = false;
+  try {
+    exchange.authentication = undefined;
+    if (required) return await confirm();
+    install(exchange, login);
+    isAnnounced = true;
+    const completed = { authentication, rememberMe, sameUser };
+    await tellListeners(exchange.chain, (listener) => listener.loggedIn?.(context, completed));
+    if (!held) await confirm();
+    await login.approve?.(held ?? exchange.response, authentication);
+    if (!held) return;
+    await session.commit();
+    await confirm();
+    held.release(exchange.response);
+  } catch (error) {
+    // A remembered user's cookie is not taken away for what may be an outage.
+    await undo(exchange, context, isAnnounced && trustLevel(authentication) === 'full');
+    throw error;
+  }
+}
+
+function replaceSession(
+  exchange: Exchange,
+  session: BrowserSession,
+  { authentication, required, rememberMe = false, sessionValues = {} }: BrowserSignIn & Admission,
+  defer: boolean,
+): Promise<void> {
+  const owner = session.login?.name;
+  const inherits = owner === undefined || owner === authentication.name;
+  // A remembered user may yet be asked for the password, and should then get to that page.
+  const isFinal = !required && trustLevel(authentication) === 'full';
+  const spent = isFinal ? [SAVED_PAGE, LOGIN_FAILURE] : [];
+  const values = Object.entries(sessionValues).map(
+    ([name, value]) => [pluginAttribute(name), value] as const,
+  );
+  const pending = required && { factors: required, rememberMe };
+  return session.replace({
+    login: toStoredLogin(authentication, exchange.request, pending),
+    keep: (name) => inherits && !spent.includes(name),
+    values: new Map(values),
+    defer,
+  });
+}
+
+/** The error's answer would otherwise carry working cookies. */
+async function undo(exchange: Exchange, context: LoginContext, tell: boolean): Promise<void> {
+  const session = sessionOf(exchange);
+  const { record } = session;
+  exchange.authentication = undefined;
+  const note = (err: unknown): void =>
+    log('warn', 'A failed login left something behind.', { err });
+  await session.abandon().catch(note);
+  if (!tell) return;
+  const ended = record && viewOf(record);
+  await tellListeners(exchange.chain, (listener) => listener.loggedOut?.(context, ended)).catch(
+    note,
+  );
+}
+
+function checkCanSignIn({ request, response }: Exchange, { name }: Authentication): void {
+  if (typeof name !== 'string' || name === '' || isReservedName(name)) {
     throw new TypeError(
       'login() takes a verified token that has a name, such as manager.authenticate() gives.',
     );
   }
   if (request.ignoresCookies) {
-    throw new AccessDeniedException('A request with a bearer token cannot sign a browser in');
+    throw new SessionUnavailableException('A request with a bearer token cannot sign a browser in');
   }
   if (response.committed) throw new Error('Await login() before the response begins.');
 }

@@ -3,9 +3,11 @@ import { type Awaitable, firstResult } from '../../core/awaitable.js';
 import { checkOptions, methodOf } from '../../core/options.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import { BuiltInFilter } from '../built-in-filter.js';
-import type { SecurityConfigurer } from '../chain-builder.js';
+import type { ChainBuilder } from '../chain-builder.js';
 import type { Exchange } from '../exchange.js';
-import { BrowserLogin } from '../login/browser-login.js';
+import type { LoginPages } from '../login/login-pages.js';
+import { RequestContext } from '../login/request-context.js';
+import { loginsOf } from '../session/session-support.js';
 import { pathOption, urlOption } from '../login/names.js';
 import { isPostTo, wantsJson } from '../login/requests.js';
 import type { SecurityResponse } from '../http/response.js';
@@ -32,7 +34,9 @@ export interface LogoutOptions {
 }
 
 /** Answers `POST /logout`. Without `options`, it does so only on a chain with a browser login. */
-export function logoutEndpoint(options?: LogoutOptions): SecurityConfigurer {
+export function logoutEndpoint(
+  options?: LogoutOptions,
+): (chain: ChainBuilder, pages: LoginPages) => void {
   checkOptions('logout', options ?? {}, ['logoutUrl', 'logoutSuccessUrl', 'successHandler']);
   const path = pathOption('logoutUrl', options?.logoutUrl, '/logout');
   const successUrl = urlOption('logoutSuccessUrl', options?.logoutSuccessUrl);
@@ -40,9 +44,11 @@ export function logoutEndpoint(options?: LogoutOptions): SecurityConfigurer {
     options?.successHandler &&
     methodOf('successHandler', options.successHandler, 'onLogoutSuccess');
 
-  async function answer(exchange: Exchange, login: BrowserLogin): Promise<void> {
+  async function answer(exchange: Exchange, login: LoginPages): Promise<void> {
     const { request, response, authentication } = exchange;
-    const elsewhere = await firstResult(login.logoutDestinations, (choose) => choose(exchange));
+    const context = new RequestContext(exchange);
+    const { listeners } = loginsOf(exchange.chain);
+    const elsewhere = await firstResult(listeners, (one) => one.logoutDestination?.(context));
     await signOut(exchange);
     await onSuccess?.(request, response, authentication);
     if (response.committed) return;
@@ -52,17 +58,14 @@ export function logoutEndpoint(options?: LogoutOptions): SecurityConfigurer {
     else response.send(200, { redirectTo: elsewhere });
   }
 
-  return {
-    configure(chain) {
-      const login = chain.shared(BrowserLogin);
-      if (!options && !login.enabled) return;
-      const filter = new BuiltInFilter(
-        'logout',
-        (exchange, next) =>
-          isPostTo(exchange.request, path) ? answer(exchange, login) : next(exchange),
-        [{ method: 'POST', path }],
-      );
-      chain.addFilterAt(filter, 'logout');
-    },
+  return (chain, pages) => {
+    if (!options && !pages.enabled) return;
+    const filter = new BuiltInFilter(
+      'logout',
+      (exchange, next) =>
+        isPostTo(exchange.request, path) ? answer(exchange, pages) : next(exchange),
+      [{ method: 'POST', path }],
+    );
+    chain.addFilterAt(filter, 'logout');
   };
 }

@@ -1,4 +1,6 @@
 const VERSION = 1;
+/** For a login that a reader of version 1 must refuse, as it would not see what limits it. */
+export const RESTRICTED_VERSION = '1-restricted';
 /** Every request loads its whole session, and what an application keeps often comes from a form. */
 const MAX_APPLICATION_VALUES = 1000;
 const MAX_APPLICATION_CHARACTERS = 1024 * 1024;
@@ -14,17 +16,28 @@ export const SAVED_PAGE = 'saved-page';
 /** Why the last login failed. */
 export const LOGIN_FAILURE = 'login-failure';
 
+const RESERVED = [LOGIN, REMEMBERED_SINCE, SAVED_PAGE, LOGIN_FAILURE];
+
+/** The attribute for a plug-in's value. It can be neither the application's nor the chain's own. */
+export function pluginAttribute(name: string): string {
+  if (/^[a-z][\w.-]{0,99}$/.test(name) && !RESERVED.includes(name)) return name;
+  throw new TypeError(`Name a session value like "sms-code", and not ${RESERVED.join(' or ')}.`);
+}
+
 /** A value as a store keeps it: JSON, with the version of this format. */
-export function encodeAttribute(value: unknown): string {
-  return JSON.stringify({ v: VERSION, value });
+export function encodeAttribute(value: unknown, version: number | string = VERSION): string {
+  return JSON.stringify({ v: version, value });
 }
 
 /** The value again. A corrupt one, or one of an unknown version, is undefined. */
-export function decodeAttribute(text: string | undefined): unknown {
+export function decodeAttribute(
+  text: string | undefined,
+  otherVersion: number | string = VERSION,
+): unknown {
   if (text === undefined) return undefined;
   try {
     const { v, value } = JSON.parse(text) as { v?: unknown; value?: unknown };
-    return v === VERSION ? value : undefined;
+    return v === VERSION || v === otherVersion ? value : undefined;
   } catch {
     return undefined;
   }

@@ -1,21 +1,34 @@
 import type { Authentication } from '../../core/authentication.js';
 import { after, type Awaitable } from '../../core/awaitable.js';
 import {
-  AccessDeniedException,
   ConfigurationError,
   SessionAuthenticationException,
+  SessionUnavailableException,
 } from '../../core/exceptions.js';
 import { log } from '../../core/logger.js';
 import { hashSecret, randomSecret } from '../../core/secrets.js';
 import type { Exchange } from '../exchange.js';
-import { checkRoom, decodeAttribute, encodeAttribute } from './attributes.js';
+import {
+  checkRoom,
+  decodeAttribute,
+  encodeAttribute,
+  LOGIN,
+  REMEMBERED_SINCE,
+} from './attributes.js';
 import {
   type CreateSessionOptions,
   expiryOf,
   type NewSession,
 } from '../../stores/session-store.js';
 import { opensSessions, type SessionSettings } from './settings.js';
-import { storedLoginOf, toAuthentication } from './stored-login.js';
+import {
+  loginAttributes,
+  ownerOf,
+  type PendingFactor,
+  type StoredLogin,
+  storedLoginOf,
+  toAuthentication,
+} from './stored-login.js';
 
 /** A session, and the cookie value that leads to it. */
 interface Held {
@@ -23,7 +36,25 @@ interface Held {
   record: NewSession;
   /** False until the store has it. */
   stored: boolean;
+  readonly login?: StoredLogin | undefined;
+  /** Set while saving it has to wait for `commit`. */
+  deferred?: CreateSessionOptions | undefined;
 }
+
+/** What a session is replaced with. */
+export interface Replacement {
+  /** Without one, the new session is nobody's. */
+  readonly login?: StoredLogin;
+  /** Which of the old attributes stay. */
+  keep(name: string): boolean;
+  /** Attributes to add. Undefined removes one. */
+  readonly values?: ReadonlyMap<string, unknown>;
+  /** Leave the store as it is until `commit`. */
+  readonly defer?: boolean;
+}
+
+/** How long a user has for the next factor. */
+const PARTIAL_LOGIN_MS = 15 * 60_000;
 
 /**
  * One request's view of its browser's session. Changes show here at once, and reach the store in
@@ -50,9 +81,15 @@ export class BrowserSession {
     return this.#held?.record.id;
   }
 
-  /** Who the session belongs to, if anyone. */
-  get username(): string | undefined {
-    return this.#held?.record.username ?? undefined;
+  /** The session's login, a partial one too. */
+  get login(): Authentication | undefined {
+    const login = this.revoked ? undefined : this.#held?.login;
+    return login && toAuthentication(login);
+  }
+
+  /** What the session's login still needs, if it is partial. */
+  get pending(): PendingFactor | undefined {
+    return this.revoked ? undefined : this.#held?.login?.pending;
   }
 
   /** The session as this request knows it, if there is one. */
@@ -66,22 +103,25 @@ export class BrowserSession {
     return this.#held !== undefined || opensSessions(this.#settings);
   }
 
-  /** Fetches the session that a cookie names, and gives its user. An unknown id is not adopted. */
-  load(secret: string): Awaitable<Authentication | undefined> {
-    const id = hashSecret(secret);
+  /** Fetches the session that a cookie names. An unknown id is not adopted. */
+  load(secret: string): Awaitable<void> {
+    const id = this.#idOf(secret);
     const { store, calls } = this.#settings;
     return after(
       calls.ask(() => store.load(id)),
       (record) => {
-        if (record?.id !== id || !(expiryOf(record) > Date.now())) return undefined;
+        if (record?.id !== id || !(expiryOf(record) > Date.now())) return;
         const login = storedLoginOf(record);
         if (!login && record.username !== null) {
-          log('warn', 'A session was corrupt, or written by a later version, and was ignored.');
-          return undefined;
+          return log(
+            'warn',
+            'A session was corrupt, or written by a later version, and was ignored.',
+          );
         }
-        this.#held = { secret, record, stored: true };
+        if (login && !this.#isFromHere(login)) return;
+        if (login?.pending && Date.now() >= record.createdAt + PARTIAL_LOGIN_MS) return;
+        this.#held = { secret, record, login, stored: true };
         this.revoked = Boolean(record.revoked);
-        return login && !this.revoked ? toAuthentication(login) : undefined;
       },
     );
   }
@@ -95,6 +135,7 @@ export class BrowserSession {
   async hasEnded(): Promise<boolean> {
     const id = this.#current()?.record.id;
     if (id === undefined) return true;
+    if (this.#held?.deferred) return false;
     const record = await this.#ask(() => this.#settings.store.load(id));
     return record?.id !== id || Boolean(record.revoked);
   }
@@ -128,33 +169,78 @@ export class BrowserSession {
     return held.secret;
   }
 
-  /** Moves to a new id and owner, with the attributes that `keep` accepts and those in `added`. */
-  replace(
-    username: string | null,
-    keep: (name: string) => boolean,
-    added: Readonly<Record<string, unknown>> = {},
-  ): Promise<void> {
+  /** Moves to a new id and owner. */
+  replace({ login: given, keep, values = new Map(), defer }: Replacement): Promise<void> {
     return this.#inTurn(async () => {
-      const old = this.#current()?.record;
-      const attributes = new Map([...(old?.attributes ?? [])].filter(([name]) => keep(name)));
-      for (const name in added) attributes.set(name, encodeAttribute(added[name]));
-      const next = this.#draft(username, attributes);
-      const limit = username === null ? undefined : this.#settings.limit;
-      await this.#create(next, { replaces: old?.id, limit });
+      const old = this.#current();
+      const { cookie, limit } = this.#settings;
+      const { path, domain } = cookie.attributes;
+      const login = given && { ...given, cookie: { name: cookie.name, path, domain } };
+      const attributes = new Map([
+        ...[...(old?.record.attributes ?? [])].filter(
+          ([name]) => name !== LOGIN && name !== REMEMBERED_SINCE && keep(name),
+        ),
+        ...(login ? loginAttributes(login) : []),
+      ]);
+      for (const [name, value] of values) {
+        if (value === undefined) attributes.delete(name);
+        else attributes.set(name, encodeAttribute(value));
+      }
+      const next = { ...this.#draft(login ? ownerOf(login) : null, attributes), login };
+      const options = {
+        replaces: storedId(old),
+        limit: login && !login.pending ? limit : undefined,
+      };
+      if (defer) next.deferred = options;
+      else await this.#create(next, options);
       this.#held = next;
-      this.#settings.cookie.writeSecret(this.#exchange, next.secret);
+      cookie.writeSecret(this.#exchange, next.secret);
+    });
+  }
+
+  /** Saves a replacement that was deferred. */
+  commit(): Promise<void> {
+    return this.#inTurn(async () => {
+      const held = this.#current();
+      if (!held?.deferred) return;
+      await this.#create(held, held.deferred);
+      held.deferred = undefined;
     });
   }
 
   /** Ends the session. If the store fails the cookie stays, so that the user can try again. */
   destroy(): Promise<void> {
     return this.#inTurn(async () => {
-      const id = this.#current()?.record.id;
-      if (id === undefined) return;
-      await this.#ask(() => this.#settings.store.delete(id));
+      const held = this.#current();
+      if (!held) return;
+      const id = storedId(held);
+      if (id !== undefined) await this.#ask(() => this.#settings.store.delete(id));
       this.#held = undefined;
       this.#settings.cookie.clear(this.#exchange);
     });
+  }
+
+  /** Ends a session that this request has made. The browser never learns of it, even if the store fails. */
+  async abandon(): Promise<void> {
+    if (!this.#held) return;
+    this.#settings.cookie.clear(this.#exchange);
+    await this.destroy().finally(() => (this.#held = undefined));
+  }
+
+  /** The realm is part of the id, so no other realm's chain finds the session. */
+  #idOf(secret: string): string {
+    const { realm } = this.#exchange;
+    return hashSecret(realm === undefined ? secret : `${realm}:${secret}`);
+  }
+
+  /** Another chain on the same store may have other users, and anyone can rename a cookie. */
+  #isFromHere({ cookie: made, facts }: StoredLogin): boolean {
+    if (facts.realm !== this.#exchange.realm) return false;
+    if (!made) return true;
+    const { name, attributes } = this.#settings.cookie;
+    // A cookie for a whole domain may be read by a host that names none.
+    const sameDomain = !made.domain || !attributes.domain || made.domain === attributes.domain;
+    return made.name === name && made.path === attributes.path && sameDomain;
   }
 
   #current(): Held | undefined {
@@ -175,10 +261,10 @@ export class BrowserSession {
       throw new ConfigurationError('This chain is stateless. Give it another creationPolicy.');
     }
     if (this.#exchange.request.ignoresCookies) {
-      throw new AccessDeniedException('A request with a bearer token cannot have a session');
+      throw new SessionUnavailableException();
     }
     const secret = randomSecret();
-    const id = hashSecret(secret);
+    const id = this.#idOf(secret);
     const createdAt = Date.now();
     const expiresAt = createdAt + absoluteTimeoutSeconds * 1000;
     const record = { id, username, attributes, createdAt, idleTimeoutSeconds, expiresAt };
@@ -194,6 +280,7 @@ export class BrowserSession {
     this.#lastWrite = this.#inTurn(async () => {
       this.#unsaved = undefined;
       const held = this.#current();
+      if (held?.deferred) return;
       if (held && !held.stored) return this.#create(held, {});
       if (!held || changes.size === 0) return;
       // False means that another request ended the session meanwhile, and ended it stays.
@@ -230,4 +317,9 @@ export class BrowserSession {
     this.#queue = done.catch(() => undefined);
     return done;
   }
+}
+
+/** The id under which the store knows a browser now. */
+function storedId(held: Held | undefined): string | undefined {
+  return held?.deferred ? held.deferred.replaces : held?.record.id;
 }

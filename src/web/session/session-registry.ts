@@ -1,10 +1,15 @@
 import { checkOptions, booleanOption } from '../../core/options.js';
+import { noteRevocation } from '../../core/identity/request-revocations.js';
+import { isReservedName } from '../../stores/realm-keys.js';
 import { hashSecret } from '../../core/secrets.js';
 import { currentExchange, requireExchange } from '../exchange.js';
 import type { SecurityFilterChain } from '../security-filter-chain.js';
 import type { StoredSession } from '../../stores/session-store.js';
-import { SESSION, supportOf } from './session-support.js';
-import { storedLoginOf } from './stored-login.js';
+import { tellListeners } from '../logout/sign-out.js';
+import { recordCutOff } from './cut-offs.js';
+import { loginsOf, SESSION } from './session-support.js';
+import { storedLoginOf, viewOf } from './stored-login.js';
+import { listSessions, revokeSessions } from './user-sessions.js';
 
 /** One place where a user is signed in. */
 export interface SessionInformation {
@@ -26,24 +31,26 @@ export interface SessionRegistry {
   list(username: string): Promise<SessionInformation[]>;
   /** Ends one of them. False if this user has no session with that handle. */
   revoke(username: string, handle: string): Promise<boolean>;
-  /** Ends them all, or all but the present request's, and gives their number. */
+  /**
+   * Ends them all, or all but the present request's, and gives their number. It also ends logins
+   * that are being checked, remember-me cookies, and bearer tokens that can be revoked.
+   */
   revokeAll(username: string, options?: { readonly keepCurrent?: boolean }): Promise<number>;
 }
 
 /** The registry of a chain. Inside a request, the default is the chain that took it. */
 export function sessionRegistry(chain?: SecurityFilterChain): SessionRegistry {
-  const { settings, listeners } = supportOf(chain ?? requireExchange('sessionRegistry()').chain);
-  const { store, calls } = settings;
+  const active = chain ?? requireExchange('sessionRegistry()').chain;
+  const logins = loginsOf(active);
 
-  async function sessionsOf(username: string): Promise<readonly StoredSession[]> {
-    if (typeof username !== 'string') throw new TypeError('Give the name of a user.');
-    return calls.ask(() => store.listByUser(username));
+  async function sessionsOf(username: string, withPartial = false): Promise<StoredSession[]> {
+    return listSessions(logins, checkedName(username), { withPartial });
   }
 
   async function revoke(sessions: readonly StoredSession[]): Promise<void> {
     // Tokens first: if that fails, the sessions are still listed and the call can be repeated.
-    for (const listener of listeners) await listener.revoking?.(sessions);
-    await Promise.all(sessions.map(async ({ id }) => calls.ask(() => store.revoke(id))));
+    await tellListeners(active, (listener) => listener.revoking?.(sessions.map(viewOf)));
+    await revokeSessions(logins, sessions);
   }
 
   return {
@@ -59,14 +66,23 @@ export function sessionRegistry(chain?: SecurityFilterChain): SessionRegistry {
     async revokeAll(username, options = {}) {
       checkOptions('revokeAll', options, ['keepCurrent']);
       const keepCurrent = booleanOption('keepCurrent', options.keepCurrent, false);
-      if (typeof username !== 'string') throw new TypeError('Give the name of a user.');
-      // Before the list is read, so that no token can add to it afterwards.
-      for (const listener of listeners) await listener.revokingAll?.(username);
-      const chosen = (await sessionsOf(username)).filter((one) => !(keepCurrent && isCurrent(one)));
-      await revoke(chosen);
-      return chosen.length;
+      // These come before the list is read, so that no login or token can add to it afterwards.
+      const at = await recordCutOff(logins, checkedName(username));
+      await tellListeners(active, (listener) => listener.revokingAll?.(username));
+      const revocations = logins.stores?.revocations;
+      if (revocations) await logins.sessions.calls.ask(() => revocations.revokeUser(username, at));
+      noteRevocation(username);
+      const all = await sessionsOf(username, true);
+      const chosen = all.filter((one) => !(keepCurrent && isCurrent(one)));
+      await revokeSessions(logins, chosen);
+      return chosen.filter((one) => !storedLoginOf(one)?.pending).length;
     },
   };
+}
+
+function checkedName(username: string): string {
+  if (typeof username === 'string' && !isReservedName(username)) return username;
+  throw new TypeError('Give the name of a user.');
 }
 
 function describe(session: StoredSession): SessionInformation {

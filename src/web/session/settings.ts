@@ -18,7 +18,7 @@ export type SessionCreationPolicy = 'if-required' | 'always' | 'never' | 'statel
 export interface SessionManagementOptions {
   /** Default: `if-required`. */
   readonly creationPolicy?: SessionCreationPolicy;
-  /** Default: an `InMemorySessionStore` of this chain's own. */
+  /** Default: that of the chain's `stores`, else an `InMemorySessionStore` of this chain's own. */
   readonly store?: SessionStore;
   /** A session that is not used for this long ends. Default: 30 minutes. */
   readonly idleTimeoutSeconds?: number;
@@ -32,8 +32,8 @@ export interface SessionManagementOptions {
    * Checks a session's user on each request. `true` reloads the user, who must still be able to
    * sign in and hold all the session's authorities; a function must give `true`. Default: false.
    *
-   * `signedInAt` is in milliseconds since 1970. For a remembered user it is the time of the login
-   * that left the cookie, or 0 if that is not known.
+   * `signedInAt` is in milliseconds since 1970, from before the credentials were checked. For a
+   * remembered user it is that of the login which left the cookie, or 0 if that is not known.
    */
   readonly checkUser?:
     | boolean
@@ -48,7 +48,7 @@ export interface SessionManagementOptions {
 }
 
 /** `SessionManagementOptions`, checked and filled in. */
-export interface SessionSettings {
+export interface SessionSettings extends Pick<SessionManagementOptions, 'checkUser' | 'timeoutMs'> {
   readonly policy: SessionCreationPolicy;
   readonly store: SessionStore;
   readonly calls: StoreCalls;
@@ -70,7 +70,10 @@ const STATEFUL_OPTIONS = [
 ] as const;
 
 /** Checks the options and fills in the defaults. */
-export function sessionSettings(options: SessionManagementOptions): SessionSettings {
+export function sessionSettings(
+  options: SessionManagementOptions,
+  defaultStore?: SessionStore,
+): SessionSettings {
   checkOptions('sessionManagement', options, ['creationPolicy', ...STATEFUL_OPTIONS]);
   const policy = choiceOption('creationPolicy', options.creationPolicy, [
     'if-required',
@@ -85,7 +88,7 @@ export function sessionSettings(options: SessionManagementOptions): SessionSetti
     );
   }
   const {
-    store = new InMemorySessionStore(),
+    store = defaultStore ?? new InMemorySessionStore(),
     idleTimeoutSeconds,
     absoluteTimeoutSeconds,
   } = options;
@@ -98,11 +101,13 @@ export function sessionSettings(options: SessionManagementOptions): SessionSetti
     idleTimeoutSeconds: integerOption('idleTimeoutSeconds', idleTimeoutSeconds, 1800),
     absoluteTimeoutSeconds: integerOption('absoluteTimeoutSeconds', absoluteTimeoutSeconds, 43_200),
     limit: sessionLimit(options),
+    checkUser: options.checkUser,
+    timeoutMs: options.timeoutMs,
   };
 }
 
 /** Whether Wardkeep may make a session that the application's own code did not ask for. */
-export function opensSessions({ policy }: SessionSettings): boolean {
+export function opensSessions({ policy }: Pick<SessionSettings, 'policy'>): boolean {
   return policy === 'if-required' || policy === 'always';
 }
 

@@ -1,59 +1,139 @@
-import {
-  type Authentication,
-  RememberMeAuthenticationToken,
-  trustLevel,
-  UsernamePasswordAuthenticationToken,
-} from '../../core/authentication.js';
+import type { Authentication } from '../../core/authentication.js';
 import { ConfigurationError } from '../../core/exceptions.js';
+import { decodeFacts, isFactorKind, requireFacts } from '../../core/identity/codec.js';
+import { type IdentityFacts, isRestricted } from '../../core/identity/facts.js';
+import { factsOf } from '../../core/identity/trust-level.js';
 import type { SecurityRequest } from '../../core/security-request.js';
-import { decodeAttribute, LOGIN } from './attributes.js';
+import {
+  RememberMeAuthenticationToken,
+  UsernamePasswordAuthenticationToken,
+} from '../../core/tokens.js';
+import { sideKeyOf, userKeyIn } from '../../stores/realm-keys.js';
 import type { NewSession } from '../../stores/session-store.js';
+import type { SessionView } from '../login/context.js';
+import {
+  decodeAttribute,
+  encodeAttribute,
+  LOGIN,
+  pluginAttribute,
+  REMEMBERED_SINCE,
+  RESTRICTED_VERSION,
+} from './attributes.js';
+
+/** What a partial login is waiting for. */
+export interface PendingFactor {
+  /** The kinds of which one is needed. */
+  readonly factors: readonly string[];
+  /** Whether to remember the browser once the login is complete. */
+  readonly rememberMe: boolean;
+}
+
+/** The cookie that a session was made under. */
+export interface CookieScope {
+  readonly name: string;
+  readonly path?: string | undefined;
+  readonly domain?: string | undefined;
+}
 
 /** What a session keeps of a login. It has no place for credentials. */
 export interface StoredLogin {
   readonly name: string;
   readonly principal: unknown;
   readonly authorities: readonly string[];
-  readonly level: 'full' | 'remember-me';
+  readonly facts: IdentityFacts;
+  readonly pending?: PendingFactor | undefined;
+  /** Logins of the first format have none. */
+  readonly cookie?: CookieScope | undefined;
   readonly remoteAddress?: string | undefined;
   readonly userAgent?: string | undefined;
 }
 
 const MAX_USER_AGENT_LENGTH = 256;
 
-/** Describes a verified user for the session. */
-export function toStoredLogin(authentication: Authentication, from: SecurityRequest): StoredLogin {
+/** Describes a verified user for the session. With `pending`, the login is partial. */
+export function toStoredLogin(
+  authentication: Authentication,
+  from: SecurityRequest,
+  pending?: PendingFactor,
+): StoredLogin {
   return {
     name: authentication.name,
     principal: withoutPassword(authentication.principal),
     authorities: authentication.authorities,
-    level: trustLevel(authentication) === 'full' ? 'full' : 'remember-me',
+    facts: requireFacts({ ...factsOf(authentication), ...(pending && { level: 'partial' }) }),
+    pending,
     remoteAddress: from.remoteAddress,
     userAgent: from.header('user-agent')?.slice(0, MAX_USER_AGENT_LENGTH),
   };
 }
 
-/** A session's login, unless it has none, or one that is not exactly what we would have written. */
-export function storedLoginOf(session: NewSession): StoredLogin | undefined {
-  const login = decodeAttribute(session.attributes.get(LOGIN)) as Partial<StoredLogin> | undefined;
-  const isSound =
-    typeof login?.name === 'string' &&
-    login.name === session.username &&
-    (login.level === 'full' || login.level === 'remember-me') &&
-    Array.isArray(login.authorities) &&
-    login.authorities.every((authority) => typeof authority === 'string' && authority !== '');
-  return isSound ? (login as StoredLogin) : undefined;
+/** The attributes that hold a login. `level` and the second attribute are for the first format's reader. */
+export function loginAttributes(login: StoredLogin): [name: string, text: string][] {
+  const { level, signedInAt = 0 } = login.facts;
+  const version = isRestricted(login.facts) ? RESTRICTED_VERSION : undefined;
+  const attributes: [string, string][] = [[LOGIN, encodeAttribute({ ...login, level }, version)]];
+  if (level === 'remember-me') attributes.push([REMEMBERED_SINCE, encodeAttribute(signedInAt)]);
+  return attributes;
 }
 
-/** The token that later requests of the session run as. */
+/** Whose session a store is told that it is. */
+export function ownerOf({ name, facts }: StoredLogin): string {
+  const key = userKeyIn(facts.realm, name);
+  return facts.level === 'partial' ? sideKeyOf('partial', key) : key;
+}
+
+/** A session's login, unless it has none, or one that is not exactly what we would have written. */
+export function storedLoginOf(session: NewSession): StoredLogin | undefined {
+  const stored = decodeAttribute(session.attributes.get(LOGIN), RESTRICTED_VERSION) as
+    (Omit<StoredLogin, 'facts'> & { level?: unknown; facts?: unknown }) | null | undefined;
+  if (typeof stored?.name !== 'string') return undefined;
+  const { level, authorities, pending } = stored;
+  const facts = decodeFacts(stored.facts ?? { level, signedInAt: firstFormatTime(session, level) });
+  if (!facts || facts.level !== level || level === 'anonymous') return undefined;
+  stored.facts = facts;
+  const login = stored as StoredLogin;
+  const isSound =
+    ownerOf(login) === session.username &&
+    (level === 'partial' ? isListOf(pending?.factors, isFactorKind) : pending === undefined) &&
+    isListOf(authorities, (authority) => typeof authority === 'string' && authority !== '');
+  return isSound ? login : undefined;
+}
+
+/** The token of a stored login. */
 export function toAuthentication(login: StoredLogin): Authentication {
-  const { name, principal, authorities } = login;
+  const { name, principal, authorities, facts } = login;
   const token =
-    login.level === 'full'
-      ? UsernamePasswordAuthenticationToken.authenticated(principal, null, authorities)
-      : new RememberMeAuthenticationToken(principal, authorities);
+    facts.level === 'remember-me'
+      ? Object.assign(new RememberMeAuthenticationToken(principal, authorities), { facts })
+      : new UsernamePasswordAuthenticationToken({
+          principal,
+          authorities,
+          facts,
+          authenticated: true,
+        });
   // An application's own token may have had a name that its principal does not show.
   return token.name === name ? token : Object.defineProperty(token, 'name', { value: name });
+}
+
+/** A session as plug-ins see it. */
+export function viewOf(session: NewSession): SessionView {
+  return {
+    level: storedLoginOf(session)?.facts.level,
+    get: (name) => decodeAttribute(session.attributes.get(pluginAttribute(name))),
+  };
+}
+
+/** A session that a cookie opened is as old as the cookie, or it would outlive a cut-off between them. */
+function firstFormatTime(session: NewSession, level: unknown): number {
+  const time =
+    level === 'full'
+      ? session.createdAt
+      : decodeAttribute(session.attributes.get(REMEMBERED_SINCE));
+  return typeof time === 'number' ? time : 0;
+}
+
+function isListOf(list: unknown, fits: (item: unknown) => boolean): boolean {
+  return Array.isArray(list) && list.every(fits);
 }
 
 /** A hand-written login may pass the user just as it came from the database. */

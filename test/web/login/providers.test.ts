@@ -4,36 +4,26 @@ import {
   HttpSecurity,
   UsernamePasswordAuthenticationToken,
 } from 'wardkeep';
-import { BuiltInFilter } from '../../../src/web/built-in-filter.js';
-import { BrowserLogin } from '../../../src/web/login/browser-login.js';
-import { signIn } from '../../../src/web/login/sign-in.js';
-import { sessionOf } from '../../../src/web/session/session-support.js';
 import { noticeInPage, siteSecurity, startSite } from '../session/site.js';
 
 /** The least that a feature which signs in through another site does. */
-const providers = (...names: string[]) => ({
-  init(chain) {
-    const login = chain.shared(BrowserLogin);
-    login.enabled = true;
-    login.providers.push(...names.map((name) => ({ name, href: '/start' })));
-    login.logoutDestinations.push((exchange) => sessionOf(exchange).read('exit'));
-  },
-  configure(chain) {
-    const login = chain.shared(BrowserLogin);
-    const filter = new BuiltInFilter('provider', async (exchange, next) => {
-      const { path } = exchange.request;
-      if (path === '/denied')
-        return login.fail(exchange, new BadCredentialsException(), 'login_provider_failed');
-      if (path !== '/back') return next(exchange);
-      const user = UsernamePasswordAuthenticationToken.authenticated('cy', null, []);
-      const { savedPage } = await signIn(exchange, user, {
-        attributes: { exit: 'https://id.test/bye' },
-      });
-      login.succeed(exchange, user, savedPage);
-    });
-    chain.addFilterAt(filter, 'oauth2-login');
-  },
-});
+const providers = (name: string) => (chain) => {
+  chain.addLoginListener({ logoutDestination: ({ session }) => session.get('exit') });
+  chain.addLoginMechanism({
+    name: 'provider',
+    lasts: 'session',
+    endpoints: ['/denied', '/back'].map((path) => ({ method: 'GET', path })),
+    loginPage: { links: [{ name, href: '/start' }] },
+    failureMessage: 'login_provider_failed',
+    authenticate({ request }) {
+      if (request.path === '/denied') throw new BadCredentialsException();
+      return {
+        authentication: UsernamePasswordAuthenticationToken.authenticated('cy', null, []),
+        sessionValues: { exit: 'https://id.test/bye' },
+      };
+    },
+  });
+};
 
 it('one provider and no form: straight there, back to the saved page, and out through it', async () => {
   const browser = (await startSite(new HttpSecurity().apply(providers('Acme')))).browser();

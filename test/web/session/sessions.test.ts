@@ -109,7 +109,8 @@ describe('the session cookie', () => {
     const seen = inspect(control.calls, { depth: null, maxStringLength: null });
     expect(seen).toContain('ROLE_USER');
     expect(seen).not.toContain(browser.jar.get('SESSION'));
-    expect(seen).not.toMatch(/password|\$2a\$/);
+    // The name of the factor is the one place where that word belongs.
+    expect(seen.replaceAll('"kind":"password"', '')).not.toMatch(/password|\$2a\$/);
   });
 });
 

@@ -1,11 +1,16 @@
 import { isUtf8 } from 'node:buffer';
-import { trustLevel, UsernamePasswordAuthenticationToken } from '../../../core/authentication.js';
-import { BadCredentialsException, ConfigurationError } from '../../../core/exceptions.js';
-import { checkOptions } from '../../../core/options.js';
-import { BuiltInFilter } from '../../built-in-filter.js';
-import type { SecurityConfigurer } from '../../chain-builder.js';
-import { credentialsFor, isXmlHttpRequest } from '../../http/request.js';
-import { verifyLogin } from '../../verify.js';
+import {
+  BadCredentialsException,
+  UsernamePasswordAuthenticationToken,
+} from '../../../core/index.js';
+import {
+  checkOptions,
+  credentialsFor,
+  type LoginMechanism,
+  quotedRealm,
+  type SecurityConfigurer,
+  trustLevel,
+} from '../../../plugin/index.js';
 
 /** Options of `HttpSecurity.httpBasic`. */
 export interface HttpBasicOptions {
@@ -13,39 +18,37 @@ export interface HttpBasicOptions {
   readonly realm?: string;
 }
 
+const basic: LoginMechanism = {
+  name: 'basic',
+  position: 'basic',
+  lasts: 'request',
+  factor: 'password',
+  throttle: false,
+  appliesTo: (request) => credentialsFor(request, 'Basic') !== undefined,
+  authenticate(context) {
+    const token = decode(credentialsFor(context.request, 'Basic') ?? '');
+    const known = context.authentication;
+    const isSignedIn = trustLevel(known) === 'full' && known?.name === token.name;
+    return isSignedIn ? undefined : context.verify(token);
+  },
+};
+
 /** Signs in each request that has `Authorization: Basic`. It never opens a session. */
 export function httpBasic(options: HttpBasicOptions = {}): SecurityConfigurer {
   checkOptions('httpBasic', options, ['realm']);
   const challenge = `Basic realm=${quotedRealm(options.realm ?? 'Realm')}`;
   return {
     configure(chain) {
-      const manager = chain.requireAuthenticationManager('httpBasic()');
+      chain.requireAuthenticationManager('httpBasic()');
       // A challenge would make the browser put its password dialog over a script's page.
       chain.addChallenge((request, error) =>
-        error.status === 401 && !isXmlHttpRequest(request) ? challenge : undefined,
+        error.status === 401 && request.header('x-requested-with') !== 'XMLHttpRequest'
+          ? challenge
+          : undefined,
       );
-      const filter = new BuiltInFilter('basic', (exchange, next) => {
-        const encoded = credentialsFor(exchange.request, 'Basic');
-        if (encoded === undefined) return next(exchange);
-        const token = decode(encoded);
-        const known = exchange.authentication;
-        if (trustLevel(known) === 'full' && known?.name === token.name) return next(exchange);
-        return verifyLogin(manager, token).then((authentication) => {
-          exchange.authentication = authentication;
-          return next(exchange);
-        });
-      });
-      chain.addFilterAt(filter, 'basic');
+      chain.addLoginMechanism(basic);
     },
   };
-}
-
-/** A realm as a challenge spells it. */
-export function quotedRealm(realm: string): string {
-  if (typeof realm !== 'string' || !/^[ -~]*$/.test(realm)) {
-    throw new ConfigurationError('A realm must be printable ASCII text.');
-  }
-  return `"${realm.replace(/["\\]/g, '\\$&')}"`;
 }
 
 function decode(encoded: string): UsernamePasswordAuthenticationToken {

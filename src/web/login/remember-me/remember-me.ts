@@ -1,30 +1,33 @@
-import type { UserDetailsSource } from '../../../authentication/user-details-service.js';
-import { ConfigurationError } from '../../../core/exceptions.js';
-import { log } from '../../../core/logger.js';
-import { booleanOption, checkOptions, integerOption } from '../../../core/options.js';
-import { checkStore, StoreCalls } from '../../../core/store-calls.js';
-import { BuiltInFilter } from '../../built-in-filter.js';
-import type { SecurityConfigurer } from '../../chain-builder.js';
-import { IDENTIFICATION_FAILURE } from '../../exception-translation/translator.js';
-import { BrowserLogin } from '../browser-login.js';
-import { fieldName } from '../names.js';
-import { SIGNED_OUT } from '../../logout/sign-out.js';
-import { type CookieSettings, NamedCookie } from '../../http/named-cookie.js';
-import { SessionSupport } from '../../session/session-support.js';
+import type { UserDetailsSource } from '../../../authentication/index.js';
+import { ConfigurationError } from '../../../core/index.js';
+import {
+  booleanOption,
+  type ChainBuilder,
+  checkOptions,
+  checkStore,
+  type CookieSettings,
+  fieldName,
+  integerOption,
+  log,
+  NamedCookie,
+  type SecurityConfigurer,
+  StoreCalls,
+  userKeyIn,
+} from '../../../plugin/index.js';
+import type { RememberMeStore } from '../../../stores/index.js';
 import { RememberMeService } from './remember-me-service.js';
-import type { RememberMeStore } from '../../../stores/remember-me-store.js';
 import { RememberedUsers } from './remembered-users.js';
 import type { RememberMeScheme } from './scheme.js';
 import { SignedCookies } from './signed-cookies.js';
 import { StoredTokens } from './stored-tokens.js';
 
-/** Options of `HttpSecurity.rememberMe`. Give either `key` or `store`. */
+/** Options of `HttpSecurity.rememberMe`. Give either `key` or `store`, unless the chain has `stores`. */
 export interface RememberMeOptions {
-  /** The secret that signs cookies. Only a new password or a new key ends such a cookie early. */
+  /** The secret that signs cookies. A new password, a new key or `revokeAll` ends such a cookie early. */
   readonly key?: string;
   /** With `key`: also accept the MD5 cookies of older Spring versions. Default: false. */
   readonly acceptMd5?: boolean;
-  /** Keeps tokens that change with use, can be revoked, and show when a cookie was stolen. */
+  /** Keeps tokens that change with use, can be revoked, and show when a cookie was stolen. Default: the chain's. */
   readonly store?: RememberMeStore;
   /**
    * With `store`: a cookie ends this long after its login, however much it is used.
@@ -55,8 +58,11 @@ const ADVISED_KEY_LENGTH = 32;
 const THIRTY_DAYS_SECONDS = 2_592_000;
 
 /** Signs in a browser that has no session by the cookie that an earlier login left. */
-export function rememberMe(options: RememberMeOptions = {}): SecurityConfigurer {
-  checkOptions('rememberMe', options, [
+export function rememberMe(
+  given: RememberMeOptions = {},
+  chainStore?: RememberMeStore,
+): SecurityConfigurer {
+  checkOptions('rememberMe', given, [
     ...KEY_OPTIONS,
     ...STORE_OPTIONS,
     'lifetimeSeconds',
@@ -66,42 +72,43 @@ export function rememberMe(options: RememberMeOptions = {}): SecurityConfigurer 
     'cookie',
     'timeoutMs',
   ]);
+  const options = 'key' in given ? given : { ...given, store: given.store ?? chainStore };
   const lifetimeSeconds = integerOption('lifetimeSeconds', options.lifetimeSeconds, 1_209_600);
   const alwaysRemember = booleanOption('alwaysRemember', options.alwaysRemember, false);
   const parameterName = fieldName('parameterName', options.parameterName, 'remember-me');
   const cookie = new NamedCookie('rememberMe', 'remember-me', options.cookie);
-  const scheme = schemeFor(options, lifetimeSeconds);
+  const schemeIn = schemeFor(options, lifetimeSeconds, cookie);
+  const { userDetailsService, timeoutMs } = options;
   return {
-    init(chain) {
-      if (!alwaysRemember) chain.shared(BrowserLogin).rememberMeParameter = parameterName;
-    },
     configure(chain) {
-      const users = new RememberedUsers(chain, options.userDetailsService, options.timeoutMs);
-      const settings = { scheme, users, cookie, lifetimeSeconds, alwaysRemember };
-      const service = new RememberMeService(settings);
-      chain.shared(SessionSupport).listeners.push(service);
-      const filter = new BuiltInFilter('remember-me', (exchange, next) => {
-        if (exchange.authentication) return next(exchange);
-        const [value, rival] = cookie.readAll(exchange);
-        if (
-          value === undefined ||
-          exchange.get(IDENTIFICATION_FAILURE) ||
-          exchange.get(SIGNED_OUT)
-        ) {
-          return next(exchange);
-        }
-        if (rival !== undefined) {
-          log('info', `A browser sent more than one ${cookie.name} cookie, so none was believed.`);
-          return next(exchange);
-        }
-        return service.autoLogin(exchange, value).then(() => next(exchange));
+      const service = new RememberMeService({
+        scheme: schemeIn(chain),
+        users: new RememberedUsers(chain, { userDetailsService, timeoutMs }),
+        cookie,
+        lifetimeSeconds,
+        alwaysRemember,
       });
-      chain.addFilterAt(filter, 'remember-me');
+      chain.addLoginListener(service);
+      chain.addLoginMechanism({
+        name: 'remember-me',
+        position: 'remember-me',
+        lasts: 'session',
+        throttle: false,
+        onlyIfUnknown: true,
+        loginPage: { rememberMeField: alwaysRemember ? undefined : parameterName },
+        appliesTo: (request) => request.cookie(cookie.name) !== undefined,
+        authenticate: (context) => service.authenticate(context),
+        onFailure: (context, error) => service.onFailure(context, error),
+      });
     },
   };
 }
 
-function schemeFor(options: RememberMeOptions, lifetimeSeconds: number): RememberMeScheme {
+function schemeFor(
+  options: RememberMeOptions,
+  lifetimeSeconds: number,
+  cookie: NamedCookie,
+): (chain: ChainBuilder) => RememberMeScheme {
   const { key, store } = options;
   const stray = (store ? KEY_OPTIONS : STORE_OPTIONS).find((name) => options[name] !== undefined);
   if (stray) {
@@ -111,8 +118,9 @@ function schemeFor(options: RememberMeOptions, lifetimeSeconds: number): Remembe
   }
   if (store) {
     checkStore('RememberMeStore', store, ['create', 'load', 'rotate', 'delete', 'deleteByUser']);
-    return new StoredTokens({
+    const settings = {
       store,
+      cookieScope: `${cookie.name};${cookie.attributes.path}`,
       lifetimeSeconds,
       absoluteTimeoutSeconds: integerOption(
         'absoluteTimeoutSeconds',
@@ -122,11 +130,12 @@ function schemeFor(options: RememberMeOptions, lifetimeSeconds: number): Remembe
       calls: new StoreCalls('The remember-me store', options.timeoutMs),
       graceSeconds: integerOption('graceSeconds', options.graceSeconds, 30),
       hashTokens: booleanOption('hashTokens', options.hashTokens, true),
-    });
+    };
+    return ({ realm }) => new StoredTokens({ ...settings, realm });
   }
   if (typeof key !== 'string' || key === '') {
     throw new ConfigurationError(
-      'rememberMe needs a secret key (try: openssl rand -base64 32), or a store.',
+      'rememberMe needs a secret key (try: openssl rand -base64 32), or a store, or a chain with stores.',
     );
   }
   // Not refused: it must stay what it was for a Spring application's cookies to be accepted.
@@ -137,5 +146,6 @@ function schemeFor(options: RememberMeOptions, lifetimeSeconds: number): Remembe
     );
   }
   const acceptMd5 = booleanOption('acceptMd5', options.acceptMd5, false);
-  return new SignedCookies(key, lifetimeSeconds, acceptMd5);
+  // With the realm in the key, a cookie is good only in the realm that made it.
+  return ({ realm }) => new SignedCookies(userKeyIn(realm, key), lifetimeSeconds, acceptMd5);
 }

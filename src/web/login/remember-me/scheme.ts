@@ -1,6 +1,5 @@
-import type { Awaitable } from '../../../core/awaitable.js';
-import type { UserDetails } from '../../../core/user-details.js';
-import type { FoundUser } from '../../session/find-user.js';
+import type { Awaitable, UserDetails } from '../../../core/index.js';
+import type { FoundUser } from '../../../plugin/index.js';
 
 /** Finds the user whom a cookie names. It rejects if there is none. */
 export type LoadUser = (username: string) => Promise<FoundUser>;
@@ -25,7 +24,8 @@ export interface Redeemed {
 
 /** One kind of remember-me cookie. */
 export interface RememberMeScheme {
-  issue(user: UserDetails): Awaitable<Issued>;
+  /** The cookie dates from `signedInAt`, so that a later cut-off covers it. */
+  issue(user: UserDetails, signedInAt: number): Awaitable<Issued>;
   /** Rejects with a 401 for a bad cookie, and with a 503 if it cannot be judged. */
   redeem(parts: readonly string[], loadUser: LoadUser): Promise<Redeemed>;
 }

@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
-import { RememberMeAuthenticationException } from '../../../core/exceptions.js';
-import { secretsEqual } from '../../../core/secrets.js';
-import type { UserDetails } from '../../../core/user-details.js';
+import { RememberMeAuthenticationException, type UserDetails } from '../../../core/index.js';
+import { secretsEqual } from '../../../plugin/index.js';
 import type { Issued, LoadUser, Redeemed, RememberMeScheme } from './scheme.js';
 
 const MD5_HEX_LENGTH = 32;
@@ -18,8 +17,8 @@ export class SignedCookies implements RememberMeScheme {
     this.#acceptMd5 = acceptMd5;
   }
 
-  issue(user: UserDetails): Issued {
-    const expiry = String(Date.now() + this.#lifetimeSeconds * 1000);
+  issue(user: UserDetails, signedInAt: number): Issued {
+    const expiry = String(Math.floor(signedInAt) + this.#lifetimeSeconds * 1000);
     return { parts: [user.username, expiry, 'SHA256', this.#sign('SHA256', user, expiry)] };
   }
 

@@ -2,11 +2,16 @@ import { randomBytes } from 'node:crypto';
 import {
   CookieTheftException,
   RememberMeAuthenticationException,
-} from '../../../core/exceptions.js';
-import { hashSecret, secretsEqual } from '../../../core/secrets.js';
-import type { StoreCalls } from '../../../core/store-calls.js';
-import type { UserDetails } from '../../../core/user-details.js';
-import type { RememberedLogin, RememberMeStore } from '../../../stores/remember-me-store.js';
+  type UserDetails,
+} from '../../../core/index.js';
+import {
+  hashSecret,
+  secretsEqual,
+  type StoreCalls,
+  userKeyIn,
+  usernameOfKey,
+} from '../../../plugin/index.js';
+import type { RememberedLogin, RememberMeStore } from '../../../stores/index.js';
 import type { Issued, LoadUser, Redeemed, RememberMeScheme } from './scheme.js';
 
 /** How `StoredTokens` works. */
@@ -17,6 +22,9 @@ export interface StoredTokenSettings {
   readonly absoluteTimeoutSeconds: number;
   readonly graceSeconds: number;
   readonly hashTokens: boolean;
+  readonly realm: string | undefined;
+  /** The cookie's name and path. A series is good only under those that it was made for. */
+  readonly cookieScope: string;
 }
 
 /** A theft, and whose cookie it was. */
@@ -34,9 +42,10 @@ export class StoredTokens implements RememberMeScheme {
     this.#settings = settings;
   }
 
-  async issue({ username }: UserDetails): Promise<Issued> {
-    const { store, calls, lifetimeSeconds } = this.#settings;
-    const [series, token] = [newSeries(), randomPart()];
+  async issue(user: UserDetails, signedInAt: number): Promise<Issued> {
+    const { store, calls, lifetimeSeconds, realm, cookieScope } = this.#settings;
+    const [series, token] = [newSeries(cookieScope, signedInAt), randomPart()];
+    const username = userKeyIn(realm, user.username);
     const login = { series, username, token: this.#stored(token), lastUsedAt: Date.now() };
     await calls.ask(() => store.create(login, lifetimeSeconds));
     calls.cleanUp(() => store.deleteExpired?.(Date.now() - lifetimeSeconds * 1000));
@@ -45,9 +54,9 @@ export class StoredTokens implements RememberMeScheme {
 
   async redeem(parts: readonly string[], loadUser: LoadUser): Promise<Redeemed> {
     const { store, calls, lifetimeSeconds } = this.#settings;
-    const { login, overtaken } = await this.#verify(parts);
+    const { login, owner, overtaken } = await this.#verify(parts);
     const { series, username } = login;
-    const proved = { found: await loadUser(username), series, signedInAt: startOf(series) ?? 0 };
+    const proved = { found: await loadUser(owner), series, signedInAt: startOf(series) ?? 0 };
     // One rotation a grace period, or a slow request could fall two tokens behind.
     const isFresh = login.previousToken !== null && this.#isInGrace(login);
     if (isFresh) return { ...proved, overtaken };
@@ -63,7 +72,7 @@ export class StoredTokens implements RememberMeScheme {
   /** Whose login a series is, or undefined if it has been deleted. */
   async ownerOf(series: string): Promise<string | undefined> {
     const login = await this.#settings.calls.ask(() => this.#settings.store.load(series));
-    return login?.series === series ? login.username : undefined;
+    return this.#ownerIn(login, series);
   }
 
   async forgetSeries(series: string): Promise<void> {
@@ -71,25 +80,36 @@ export class StoredTokens implements RememberMeScheme {
   }
 
   async forgetUser(username: string): Promise<void> {
-    await this.#settings.calls.ask(() => this.#settings.store.deleteByUser(username));
+    const { store, calls, realm } = this.#settings;
+    await calls.ask(() => store.deleteByUser(userKeyIn(realm, username)));
   }
 
-  async #verify(parts: readonly string[]): Promise<{ login: RememberedLogin; overtaken: boolean }> {
+  /** Another chain on the same store may have other users, and anyone can rename a cookie. */
+  #ownerIn(login: RememberedLogin | null, series: string | undefined): string | undefined {
+    const { realm, cookieScope } = this.#settings;
+    if (!login || login.series !== series || !fitsCookie(series, cookieScope)) return undefined;
+    return usernameOfKey(realm, login.username);
+  }
+
+  async #verify(
+    parts: readonly string[],
+  ): Promise<{ login: RememberedLogin; owner: string; overtaken: boolean }> {
     const { store, calls } = this.#settings;
     const series = seriesIn(parts);
     const token = parts[1] ?? '';
     const login = series === undefined ? null : await calls.ask(() => store.load(series));
-    if (!login || login.series !== series) {
+    const owner = this.#ownerIn(login, series);
+    if (!login || owner === undefined) {
       throw new RememberMeAuthenticationException('Its series is unknown');
     }
     if (!(Date.now() < this.#expiryOf(login))) {
       throw new RememberMeAuthenticationException('It has expired');
     }
-    if (matches(token, login.token)) return { login, overtaken: false };
+    if (matches(token, login.token)) return { login, owner, overtaken: false };
     if (matches(token, login.previousToken) && this.#isInGrace(login)) {
-      return { login, overtaken: true };
+      return { login, owner, overtaken: true };
     }
-    throw new StolenCookie(login.username);
+    throw new StolenCookie(owner);
   }
 
   #expiryOf({ series, lastUsedAt }: RememberedLogin): number {
@@ -120,11 +140,22 @@ export function seriesIn(parts: readonly string[]): string | undefined {
 }
 
 /**
- * Spring's table has no column for when a login began, so the series carries that. Its holder cannot
- * change the time, because the store would not know the series then.
+ * Spring's table has no columns for when a login began and under which cookie, so the series carries
+ * both. Its holder can change neither, because the store would not know the series then.
  */
-function newSeries(): string {
-  return `${randomPart()}t${Date.now()}`;
+function newSeries(cookieScope: string, signedInAt: number): string {
+  const random = randomPart().slice(0, 32);
+  return `${random}${tagOf(random)}${tagOf(cookieScope)}t${Math.floor(signedInAt)}`;
+}
+
+/** A series whose first tag does not fit is Spring's or of the first format, and names no cookie. */
+function fitsCookie(series: string, cookieScope: string): boolean {
+  const isTagged = series.slice(32, 40) === tagOf(series.slice(0, 32));
+  return !isTagged || series.slice(40, 48) === tagOf(cookieScope);
+}
+
+function tagOf(text: string): string {
+  return hashSecret(text).slice(0, 8);
 }
 
 /** When a series began. One that Spring made does not say. */

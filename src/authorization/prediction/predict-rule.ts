@@ -1,11 +1,11 @@
-import type { Authentication } from '../core/authentication.js';
-import { Compiler } from './expression/compiler.js';
-import { InvalidExpressionError } from './expression/expression-error.js';
-import { parse } from './expression/parser.js';
-import type { Node } from './expression/syntax-tree.js';
-import type { RuleSettings } from './rule-settings.js';
-import type { CompiledRule } from './rule.js';
-import type { SecuredObject } from './secured-object.js';
+import type { Authentication } from '../../core/authentication.js';
+import { Compiler } from '../expression/compiler.js';
+import { InvalidExpressionError } from '../expression/expression-error.js';
+import { parse } from '../expression/parser.js';
+import type { Node } from '../expression/syntax-tree.js';
+import type { RuleSettings } from '../rule-settings.js';
+import type { CompiledRule } from '../rule.js';
+import type { SecuredObject } from '../secured-object.js';
 
 /** `refuses` is false or an error. Both deny, but only false turns into true under `not`. */
 type Forecast = boolean | 'refuses' | 'unknown';

@@ -1,10 +1,10 @@
-import type { AuthenticationManager } from '../authentication/authentication-manager.js';
-import type { Authentication } from '../core/authentication.js';
+import type { AuthenticationManager } from '../../authentication/authentication-manager.js';
+import type { Authentication } from '../../core/authentication.js';
 import {
   InternalAuthenticationServiceException,
   ProviderNotFoundException,
   SecurityException,
-} from '../core/exceptions.js';
+} from '../../core/exceptions.js';
 
 /** Asks any manager on a login filter's behalf. Anything but a verified token is a refusal. */
 export async function verifyLogin(

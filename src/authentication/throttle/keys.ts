@@ -1,22 +1,8 @@
-import type { Authentication } from '../core/authentication.js';
-import { addressBytes } from '../core/ip-address.js';
-import { currentRequest } from '../core/scope.js';
-import { hashSecret } from '../core/secrets.js';
-import { MAX_USERNAME_LENGTH } from '../core/user-details.js';
+import { hashSecret } from '../../core/secrets.js';
+import { MAX_USERNAME_LENGTH } from '../../core/user-details.js';
 
 const ASCII = [...'0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ', 'AE', 'OE', 'SS'].sort();
 let looseOrder: Intl.Collator | undefined;
-
-/**
- * Whom an attempt is counted against: an IPv4 address or an IPv6 /64. Requests whose address is
- * unknown are all one client. Undefined for a call from outside HTTP that names no address.
- */
-export function clientOf(token: Authentication): string | undefined {
-  const request = currentRequest();
-  const address = request?.remoteAddress ?? token.details?.remoteAddress;
-  if (!request && address === undefined) return undefined;
-  return addressBytes(address)?.slice(0, 8).join('.') ?? 'unknown';
-}
 
 /** One form for the spellings that a database or directory may take for the same name. */
 export function foldName(username: string): string {

@@ -1,18 +1,18 @@
-import type { Authentication } from '../core/authentication.js';
-import { after, type Awaitable } from '../core/awaitable.js';
-import type { Decision, Guard } from './authorize.js';
+import type { Authentication } from '../../core/authentication.js';
+import { after, type Awaitable } from '../../core/awaitable.js';
+import type { Decision, Guard } from '../authorize.js';
 import {
   AffirmativeBased,
   ConsensusBased,
   isStockManager,
   UnanimousBased,
   type VotingManager,
-} from './decision-managers.js';
-import { type ExplainedVote, explainVotes } from './explain-decision.js';
+} from '../decision-managers.js';
+import { type ExplainedVote, explainVotes } from '../explain-decision.js';
 import { predictRule } from './predict-rule.js';
-import { voterName } from './poll.js';
-import type { ConfigAttribute } from './rule.js';
-import type { SecuredObject } from './secured-object.js';
+import { voterName } from '../poll.js';
+import type { ConfigAttribute } from '../rule.js';
+import type { SecuredObject } from '../secured-object.js';
 import {
   ACCESS_DENIED,
   ACCESS_GRANTED,
@@ -21,7 +21,7 @@ import {
   RoleHierarchyVoter,
   RoleVoter,
   RuleVoter,
-} from './voters.js';
+} from '../voters.js';
 
 /** What a guard would decide, as far as that is known without running the application's code. */
 export interface DryRun {

@@ -1,0 +1,64 @@
+import type { Authentication } from '../core/authentication.js';
+import {
+  AccountExpiredException,
+  CredentialsExpiredException,
+  DisabledException,
+  LockedException,
+} from '../core/exceptions.js';
+import { messageFor, type Messages } from '../core/messages.js';
+import { flagHolds, type UserDetails } from '../core/user-details.js';
+
+/** On a token: the principal whose flags an application's own checks have chosen to pass over. */
+const WAIVED = Symbol.for('wardkeep.account-status-waived');
+
+/** Throws if the account is locked, disabled or expired, in that order. */
+export function checkAccountStatus(user: UserDetails, messages?: Messages): void {
+  const refusal = statusRefusal(user, messages);
+  if (refusal) throw refusal;
+}
+
+/** Throws if the password has expired. */
+export function checkCredentialsNonExpired(user: UserDetails, messages?: Messages): void {
+  if (!flagHolds(user, 'credentialsNonExpired')) {
+    throw new CredentialsExpiredException(messageFor('credentials_expired', messages));
+  }
+}
+
+/** Throws unless the user could sign in by a password, under the default checks. */
+export function checkAccount(user: UserDetails): void {
+  checkAccountStatus(user);
+  checkCredentialsNonExpired(user);
+}
+
+/** Throws if a token's principal says that its account is locked, disabled or expired. */
+export function checkPrincipalStatus(authentication: Authentication): void {
+  const refusal = principalRefusal(authentication);
+  if (refusal && Reflect.get(authentication, WAIVED) !== authentication.principal) throw refusal;
+}
+
+/**
+ * For a token whose user has passed a provider's checks. `preAuthenticationChecks` replace the
+ * default ones, so `checkPrincipalStatus` must not bring those back.
+ */
+export function waiveAccountStatus(token: Authentication): Authentication {
+  if (token && principalRefusal(token)) Reflect.set(token, WAIVED, token.principal);
+  return token;
+}
+
+function principalRefusal({ principal }: Authentication): Error | undefined {
+  const isUser = typeof principal === 'object' && principal !== null;
+  return isUser ? statusRefusal(principal as UserDetails) : undefined;
+}
+
+function statusRefusal(user: UserDetails, messages?: Messages): Error | undefined {
+  if (!flagHolds(user, 'accountNonLocked')) {
+    return new LockedException(messageFor('account_locked', messages));
+  }
+  if (!flagHolds(user, 'enabled')) {
+    return new DisabledException(messageFor('account_disabled', messages));
+  }
+  if (!flagHolds(user, 'accountNonExpired')) {
+    return new AccountExpiredException(messageFor('account_expired', messages));
+  }
+  return undefined;
+}

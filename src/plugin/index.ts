@@ -1,0 +1,69 @@
+// What a plug-in needs beyond `wardkeep` itself. The built-in logins may import nothing else.
+
+export type {
+  ChainBuilder,
+  RequireUsersOptions,
+  SecurityConfigurer,
+} from '../web/chain-builder.js';
+export type { Challenge } from '../web/exception-translation/handlers.js';
+export type { Endpoint } from '../web/filter.js';
+export type { SecurityResponse } from '../web/http/response.js';
+export type {
+  AttemptLimiter,
+  LoginContext,
+  MechanismContext,
+  PluginSession,
+  SessionView,
+} from '../web/login/context.js';
+export type {
+  CompletedLogin,
+  LoginDecision,
+  LoginListener,
+  LoginPolicy,
+} from '../web/login/hooks.js';
+export type { FailureOutcome, LoginMechanism, LoginProof } from '../web/login/mechanism.js';
+export type {
+  LoginField,
+  LoginForm,
+  LoginLink,
+  LoginPageSlot,
+  PageText,
+} from '../web/login/page-slots.js';
+
+// Users and their tokens.
+export {
+  authenticationOf,
+  type FoundUser,
+  type UserLookup,
+} from '../authentication/user-lookup.js';
+export { isRestricted } from '../core/identity/facts.js';
+export { factsOf, trustLevel } from '../core/identity/trust-level.js';
+export { userKeyIn, usernameOfKey } from '../stores/realm-keys.js';
+
+// Requests and cookies.
+export { StateKey } from '../core/scope.js';
+export { credentialsFor, quotedRealm } from '../web/http/authorization-header.js';
+export { type CookieSettings, NamedCookie } from '../web/http/named-cookie.js';
+
+// Events, logs and texts.
+export { publishEvent } from '../core/events.js';
+export { log } from '../core/logger.js';
+export { messageFor } from '../core/messages.js';
+
+// Secrets, and calls that need a time-out.
+export { importPeer } from '../core/optional-peer.js';
+export { hashSecret, randomSecret, secretsEqual } from '../core/secrets.js';
+export { checkStore, StoreCalls } from '../core/store-calls.js';
+
+// Reading options, so that a mistake fails at start-up.
+export {
+  booleanOption,
+  checkOptions,
+  choiceOption,
+  functionOption,
+  integerOption,
+  methodOf,
+  textListOption,
+  textOption,
+} from '../core/options.js';
+export { fieldName, isLocalTarget, pathOption, urlOption } from '../web/login/names.js';

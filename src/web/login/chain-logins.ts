@@ -1,0 +1,24 @@
+import type { AuthenticationManager } from '../../authentication/authentication-manager.js';
+import type { UserLookup } from '../../authentication/user-lookup.js';
+import type { RecordStore } from '../../stores/record-store.js';
+import type { Stores } from '../../stores/stores.js';
+import type { UserCheck } from '../session/check-user.js';
+import type { SessionSettings } from '../session/settings.js';
+import type { LoginListener, LoginPolicy } from './hooks.js';
+import type { LoginPages } from './login-pages.js';
+
+/** What all of a chain's ways of signing in share. It is fixed when the chain is built. */
+export interface ChainLogins {
+  readonly realm: string | undefined;
+  readonly stores: Stores | undefined;
+  readonly sessions: SessionSettings;
+  readonly checkUser: UserCheck | undefined;
+  readonly manager: AuthenticationManager | undefined;
+  readonly users: UserLookup;
+  readonly records: RecordStore;
+  readonly policies: readonly LoginPolicy[];
+  readonly listeners: readonly LoginListener[];
+  readonly pages: LoginPages;
+  /** How long one of the application's hooks may take. */
+  readonly timeoutMs: number;
+}

@@ -1,0 +1,74 @@
+import type { UserLookup } from '../../authentication/user-lookup.js';
+import type { Authentication } from '../../core/authentication.js';
+import type { Awaitable } from '../../core/awaitable.js';
+import type { IdentityFacts } from '../../core/identity/facts.js';
+import type { StateKey } from '../../core/scope.js';
+import type { SecurityRequest } from '../../core/security-request.js';
+import type { RecordStore } from '../../stores/record-store.js';
+import type { SecurityResponse } from '../http/response.js';
+
+/** A session other than the request's own, or one that has ended. */
+export interface SessionView {
+  /** How its user was known, if it had one. */
+  readonly level: IdentityFacts['level'] | undefined;
+  /** A value that a plug-in kept there. */
+  get(name: string): unknown;
+}
+
+/** Plug-ins' values in the browser's session, kept as JSON apart from the application's. */
+export interface PluginSession {
+  /** Whether the browser has a session now. */
+  readonly exists: boolean;
+  get(name: string): unknown;
+  /** Keeps a value, and makes a session if there is none. Undefined removes it. It must be awaited. */
+  set(name: string, value: unknown): Promise<void>;
+}
+
+/** What mechanisms, policies and listeners can see and use of one request. */
+export interface LoginContext {
+  readonly request: SecurityRequest;
+  readonly response: SecurityResponse;
+  /** The caller so far, if the session or an earlier mechanism has named one. */
+  readonly authentication: Authentication | undefined;
+  /** The login in the browser's session, a partial one too. */
+  readonly sessionLogin: Authentication | undefined;
+  /** The name of the mechanism at work. Undefined in `login()` and at a logout. */
+  readonly mechanism: string | undefined;
+  readonly realm: string | undefined;
+  /** The path of the chain's login page. */
+  readonly loginPage: string;
+  /** The users of the chain's manager. */
+  readonly users: UserLookup;
+  /** The records of the chain's realm. A call that fails or takes too long is a 503. */
+  readonly records: RecordStore;
+  readonly session: PluginSession;
+  /** Ends those of a user's sessions that `applies` picks, but never this request's own. */
+  revokeSessions(username: string, applies: (session: SessionView) => boolean): Promise<void>;
+  /** What a feature has noted about this request. */
+  get<T>(key: StateKey<T>): T | undefined;
+  /** Notes something about this request. */
+  set<T>(key: StateKey<T>, value: T): void;
+}
+
+/** Counts one mechanism's failed attempts. */
+export interface AttemptLimiter {
+  /**
+   * Runs `verify`, unless there have been too many failures for this name, and publishes the event.
+   * Anything but a verified token is a failure, and rejects.
+   */
+  attempt(
+    username: string,
+    verify: () => Awaitable<Authentication | null | undefined>,
+  ): Promise<Authentication>;
+  /** Gives a user a fresh count. */
+  reset(username: string): Promise<void>;
+}
+
+/** What a mechanism is handed. */
+export interface MechanismContext extends LoginContext {
+  /** A text field of the form or JSON body that was posted to an endpoint. */
+  field(name: string): string | undefined;
+  readonly limiter: AttemptLimiter;
+  /** Asks the chain's manager, which throttles and publishes. Anything but a verified token rejects. */
+  verify(token: Authentication): Promise<Authentication>;
+}

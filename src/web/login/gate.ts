@@ -1,0 +1,121 @@
+import { checkPrincipalStatus } from '../../authentication/account-status.js';
+import { publishFailure } from '../../authentication/refusals.js';
+import type { Authentication } from '../../core/authentication.js';
+import { type Awaitable } from '../../core/awaitable.js';
+import {
+  BadCredentialsException,
+  FactorRequiredException,
+  InternalAuthenticationServiceException,
+  ProviderNotFoundException,
+  SecurityException,
+} from '../../core/exceptions.js';
+import { isFactorKind } from '../../core/identity/codec.js';
+import { type IdentityFacts, mergeFactors } from '../../core/identity/facts.js';
+import { factsOf, isSignedIn } from '../../core/identity/trust-level.js';
+import { withFacts } from '../../core/identity/with-facts.js';
+import { callService } from '../../core/timeout.js';
+import type { Exchange } from '../exchange.js';
+import { loginsOf } from '../session/session-support.js';
+import type { ChainLogins } from './chain-logins.js';
+import type { LoginContext } from './context.js';
+import type { LoginDecision } from './hooks.js';
+
+/** What the gate has made of a verified token. */
+export interface Admission {
+  readonly authentication: Authentication;
+  /** Set if a policy asks for one more factor: the login is then no more than partial. */
+  readonly required?: readonly string[] | undefined;
+}
+
+/** Refuses what is not a verified user of this chain, and adds the realm and the factor just given. */
+export function identify(
+  exchange: Exchange,
+  given: Authentication,
+  factor?: string,
+): Authentication {
+  if (!isSignedIn(given)) throw new ProviderNotFoundException('The login gave no verified user');
+  const { realm } = exchange;
+  const { facts } = given;
+  if (facts?.realm !== undefined && facts.realm !== realm) {
+    throw new BadCredentialsException('The credentials belong to another realm');
+  }
+  if (factor === undefined && facts?.realm === realm) return given;
+  const proved = factor === undefined ? [] : [{ kind: factor, at: exchange.startedAt }];
+  return withFacts(given, { realm, factors: mergeFactors(factsOf(given).factors, proved) });
+}
+
+/**
+ * The checks that every login passes, by any mechanism or by `login()`, before anything is saved:
+ * the account's status, then each policy. Synchronous on a chain without policies.
+ */
+export function passGate(
+  exchange: Exchange,
+  context: LoginContext,
+  authentication: Authentication,
+): Awaitable<Admission> {
+  const logins = loginsOf(exchange.chain);
+  try {
+    checkPrincipalStatus(authentication);
+  } catch (error) {
+    refuse(authentication, error);
+  }
+  if (logins.policies.length === 0) return { authentication };
+  return askPolicies(logins, context, authentication).catch((error: unknown) =>
+    refuse(authentication, error),
+  );
+}
+
+/** Makes an admitted user the caller of this one request. Nothing else installs a new login. */
+export function install(exchange: Exchange, { authentication, required }: Admission): void {
+  if (required) throw new FactorRequiredException(required);
+  exchange.authentication = authentication;
+}
+
+/** Throws `error`, and tells the listeners that a login which was verified has failed after all. */
+export function refuse(authentication: Authentication, error: unknown): never {
+  if (error instanceof SecurityException) publishFailure(authentication.name, error);
+  throw error;
+}
+
+/** All are asked, so that one's veto is never hidden by another's call for a factor. */
+async function askPolicies(
+  { policies, timeoutMs }: ChainLogins,
+  context: LoginContext,
+  verified: Authentication,
+): Promise<Admission> {
+  let authentication = verified;
+  let required: readonly string[] | undefined;
+  for (const policy of policies) {
+    const given = authentication;
+    const decision = await callService('A login policy', timeoutMs, () => policy(given, context));
+    const kinds = requiredBy(decision);
+    if (kinds) required ??= kinds;
+    else authentication = allowedBy(decision, given);
+  }
+  return { authentication, required };
+}
+
+function requiredBy(decision: LoginDecision): readonly string[] | undefined {
+  if (typeof decision !== 'object' || decision === null || !('require' in decision))
+    return undefined;
+  const kinds: unknown = decision.require;
+  if (Array.isArray(kinds) && kinds.length > 0 && kinds.every(isFactorKind)) return kinds;
+  throw oddDecision();
+}
+
+/** A policy may change a token, but not whose it is. A new token keeps the old one's facts. */
+function allowedBy(decision: LoginDecision, given: Authentication): Authentication {
+  const allowed = (decision as { allow?: Authentication } | undefined)?.allow;
+  if (allowed === given) return given;
+  if (!allowed || !isSignedIn(allowed) || allowed.name !== given.name) throw oddDecision();
+  checkPrincipalStatus(allowed);
+  const before = factsOf(given);
+  const facts: IdentityFacts = { ...before, ...allowed.facts };
+  return withFacts(allowed, { ...facts, realm: before.realm, signedInAt: before.signedInAt });
+}
+
+function oddDecision(): SecurityException {
+  return new InternalAuthenticationServiceException(
+    "A login policy must give { allow: authentication } for the same user, or { require: ['totp'] }, or throw.",
+  );
+}

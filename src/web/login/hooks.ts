@@ -1,0 +1,40 @@
+import type { Authentication } from '../../core/authentication.js';
+import type { Awaitable } from '../../core/awaitable.js';
+import type { LoginContext, SessionView } from './context.js';
+
+/** A policy's answer: the token to go on with, or the kinds of factor of which one is still needed. */
+export type LoginDecision =
+  { readonly allow: Authentication } | { readonly require: readonly string[] };
+
+/** Judges every login, by any mechanism or by `login()`. It refuses by throwing. */
+export type LoginPolicy = (
+  authentication: Authentication,
+  context: LoginContext,
+) => Awaitable<LoginDecision>;
+
+/** A login that has passed the gate. */
+export interface CompletedLogin {
+  readonly authentication: Authentication;
+  /** Whether the user asked to be remembered. */
+  readonly rememberMe: boolean;
+  /** Whether the browser's session was already this user's. */
+  readonly sameUser: boolean;
+}
+
+/** A feature that keeps something for a browser or a user, and must follow logins and logouts. */
+export interface LoginListener {
+  /** If the login fails after this, `loggedOut` follows. */
+  loggedIn?(context: LoginContext, login: CompletedLogin): Awaitable<void>;
+  /** `ended` is the session that the browser had, if any. */
+  loggedOut?(context: LoginContext, ended: SessionView | undefined): Awaitable<void>;
+  /** Asked at `POST /logout`, while the session can still be read: where else to sign out. */
+  logoutDestination?(context: LoginContext): Awaitable<string | undefined>;
+  /** A browser gave wrong credentials, or began another user's login, and is now nobody's. */
+  loginDropped?(context: LoginContext): Awaitable<void>;
+  /** Some of a user's sessions are being revoked from elsewhere. */
+  revoking?(sessions: readonly SessionView[]): Awaitable<void>;
+  /** All of a user's logins are. */
+  revokingAll?(username: string): Awaitable<void>;
+  /** For credentials that it cannot delete: how long `revokeAll` must go on refusing older ones. */
+  readonly credentialLifetimeSeconds?: number;
+}

@@ -1,0 +1,65 @@
+import { ConfigurationError } from '../../core/exceptions.js';
+import type { LoginMechanism } from './mechanism.js';
+import type { LoginForm, LoginLink, LoginPageSlot } from './page-slots.js';
+
+/** The login page and where it leads, from all of a chain's mechanisms. */
+export interface LoginPages {
+  /** Whether browsers can sign in: the chain then has the page, the redirect to it, and `POST /logout`. */
+  readonly enabled: boolean;
+  readonly page: string;
+  /** False when the application serves `page` itself. */
+  readonly generated: boolean;
+  readonly forms: readonly LoginForm[];
+  readonly links: readonly LoginLink[];
+  readonly rememberMeField: string | undefined;
+  readonly defaultSuccessUrl: string;
+  readonly alwaysUseDefaultSuccessUrl: boolean;
+  readonly failureUrl: string;
+  /** The paths whose GET a mechanism answers. */
+  readonly endpointPaths: ReadonlySet<string>;
+  /** By kind of factor, where a browser gives it. */
+  readonly challengePages: ReadonlyMap<string, string>;
+}
+
+/** Puts the mechanisms' slots together, and refuses two that answer the same request. */
+export function loginPages(mechanisms: readonly LoginMechanism[]): LoginPages {
+  checkEndpoints(mechanisms);
+  const slots = mechanisms.flatMap(({ loginPage }) => loginPage ?? []);
+  const setting = <Name extends keyof LoginPageSlot>(name: Name): LoginPageSlot[Name] | undefined =>
+    slots.findLast((slot) => slot[name] !== undefined)?.[name];
+  const page = setting('path') ?? '/login';
+  const challengePages = new Map<string, string>();
+  for (const { factor, challengePage, loginPage } of mechanisms) {
+    const path = challengePage ?? (loginPage?.forms?.length ? page : undefined);
+    if (factor !== undefined && path !== undefined) challengePages.set(factor, path);
+  }
+  return {
+    enabled: mechanisms.some(({ lasts, endpoints }) => lasts === 'session' && endpoints),
+    page,
+    generated: setting('path') === undefined,
+    forms: slots.flatMap(({ forms = [] }) => forms),
+    links: slots.flatMap(({ links = [] }) => links),
+    rememberMeField: setting('rememberMeField'),
+    defaultSuccessUrl: setting('defaultSuccessUrl') ?? '/',
+    alwaysUseDefaultSuccessUrl: setting('alwaysUseDefaultSuccessUrl') ?? false,
+    failureUrl: setting('failureUrl') ?? `${page}?error`,
+    endpointPaths: new Set(
+      mechanisms.flatMap(({ endpoints = [] }) =>
+        endpoints.filter(({ method }) => method === 'GET').map(({ path }) => path),
+      ),
+    ),
+    challengePages,
+  };
+}
+
+function checkEndpoints(mechanisms: readonly LoginMechanism[]): void {
+  const taken = new Set<string>();
+  for (const { method, path } of mechanisms.flatMap(({ endpoints = [] }) => endpoints)) {
+    if (taken.has(`${method} ${path}`)) {
+      throw new ConfigurationError(
+        `Two providers or mechanisms answer ${method} ${path}. Give each its own key or path.`,
+      );
+    }
+    taken.add(`${method} ${path}`);
+  }
+}

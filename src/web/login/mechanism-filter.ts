@@ -1,0 +1,204 @@
+import type { Authentication } from '../../core/authentication.js';
+import { after, type Awaitable, isPromiseLike } from '../../core/awaitable.js';
+import {
+  AuthenticationException,
+  BadCredentialsException,
+  InternalAuthenticationServiceException,
+  RequestRejectedException,
+  SecurityException,
+  FactorRequiredException,
+} from '../../core/exceptions.js';
+import { isSignedIn } from '../../core/identity/trust-level.js';
+import { integerOption } from '../../core/options.js';
+import { withTimeout } from '../../core/timeout.js';
+import { BuiltInFilter, type RestOfChain } from '../built-in-filter.js';
+import type { ChainBuilder } from '../chain-builder.js';
+import { IDENTIFICATION_FAILURE, translateError } from '../exception-translation/translator.js';
+import type { Exchange } from '../exchange.js';
+import { type BodyFields, readBodyFields } from '../http/body-fields.js';
+import { dropLogin, SIGNED_OUT } from '../logout/sign-out.js';
+import { loginsOf, sessionOf } from '../session/session-support.js';
+import { answerFailure, answerLogin } from './answers.js';
+import type { MechanismContext } from './context.js';
+import { identify, install, passGate } from './gate.js';
+import { MechanismLimiter } from './limiter.js';
+import type { LoginMechanism, LoginProof } from './mechanism.js';
+import { MechanismRequestContext } from './request-context.js';
+import { type BrowserSignIn, type SignedIn, signIn } from './sign-in.js';
+
+type Answer = Awaited<ReturnType<LoginMechanism['authenticate']>>;
+
+/** The filter that asks one mechanism, and takes what it has verified through the gate. */
+export function mechanismFilter(mechanism: LoginMechanism, chain: ChainBuilder): BuiltInFilter {
+  const runner = new MechanismRunner(mechanism, chain);
+  const { name, endpoints } = mechanism;
+  if (!endpoints) return new BuiltInFilter(name, (exchange, next) => runner.pass(exchange, next));
+  return new BuiltInFilter(
+    name,
+    (exchange, next) => {
+      const { method, rawPath, ignoresCookies } = exchange.request;
+      // Any other spelling of the path is left to the rules.
+      const isOurs = endpoints.some((one) => one.path === rawPath && one.method === method);
+      return isOurs && !ignoresCookies ? runner.answer(exchange) : next(exchange);
+    },
+    endpoints,
+  );
+}
+
+class MechanismRunner {
+  readonly #mechanism: LoginMechanism;
+  readonly #limiter: MechanismLimiter;
+  readonly #maxBodyBytes: number;
+  readonly #timeoutMs: number;
+
+  constructor(mechanism: LoginMechanism, chain: ChainBuilder) {
+    this.#mechanism = mechanism;
+    this.#limiter = new MechanismLimiter(mechanism, chain);
+    this.#maxBodyBytes = integerOption('maxBodyBytes', mechanism.maxBodyBytes, 16 * 1024);
+    this.#timeoutMs = chain.timeoutMs;
+  }
+
+  /** Signs in a request that is on its way to the application. Synchronous if the mechanism is. */
+  pass(exchange: Exchange, next: RestOfChain): Awaitable<void> {
+    const mechanism = this.#mechanism;
+    if (mechanism.onlyIfUnknown && !isUnknown(exchange)) return next(exchange);
+    if (mechanism.appliesTo?.(exchange.request) !== true) return next(exchange);
+    const context = new MechanismRequestContext(exchange, mechanism.name, this.#limiter);
+    let admitted: Awaitable<unknown>;
+    try {
+      const answer = this.#ask(context);
+      admitted = isPromiseLike(answer)
+        ? after(answer, (settled) => this.#admit(exchange, context, settled))
+        : this.#admit(exchange, context, answer);
+    } catch (error) {
+      return this.#refuse(exchange, context, error, next);
+    }
+    if (!isPromiseLike(admitted)) return next(exchange);
+    return Promise.resolve(admitted).then(
+      () => next(exchange),
+      (error: unknown) => this.#refuse(exchange, context, error, next),
+    );
+  }
+
+  /** Answers a request to one of the mechanism's endpoints. */
+  async answer(exchange: Exchange): Promise<void> {
+    const mechanism = this.#mechanism;
+    const { request, response } = exchange;
+    const fields = request.method === 'POST' ? await this.#readBody(exchange) : undefined;
+    const context = new MechanismRequestContext(exchange, mechanism.name, this.#limiter, fields);
+    // What a handler throws is the application's own error, and no failed login.
+    let isVetoed = false;
+    const approve: BrowserSignIn['approve'] = async (held, user) => {
+      isVetoed = true;
+      await withTimeout('onSuccess', this.#timeoutMs, mechanism.onSuccess?.(request, held, user));
+      isVetoed = false;
+    };
+    let done: SignedIn;
+    try {
+      const proof = proofIn(await this.#ask(context));
+      if (response.committed) return;
+      if (!proof) throw new BadCredentialsException();
+      done = await signIn(exchange, context, {
+        ...proof,
+        factor: mechanism.factor,
+        rememberMe: asksToBeRemembered(exchange, fields),
+        ...(mechanism.onSuccess && { approve }),
+        ...(mechanism.lasts === 'request' && { lasts: 'request' }),
+      });
+    } catch (error) {
+      if (isVetoed || !(error instanceof AuthenticationException) || response.committed)
+        throw error;
+      if (error instanceof FactorRequiredException) throw error;
+      if (error.status === 401 && mechanism.failureSignsOut) await dropLogin(exchange, context);
+      await mechanism.onFailure?.(context, error);
+      if (!response.committed) await answerFailure(exchange, error, mechanism.failureMessage);
+      return;
+    }
+    if (!response.committed) answerLogin(exchange, done);
+  }
+
+  /** What the mechanism makes of the request, through the throttle unless it has turned that off. */
+  #ask(context: MechanismContext): Awaitable<Answer> {
+    const mechanism = this.#mechanism;
+    if (mechanism.throttle === false) return mechanism.authenticate(context);
+    let gaveNothing = false;
+    const verify = async (): Promise<LoginProof | undefined> => {
+      const proof = proofIn(await mechanism.authenticate(context));
+      if (proof ? isSignedIn(proof.authentication) : context.response.committed) return proof;
+      gaveNothing = !proof;
+      throw new BadCredentialsException();
+    };
+    // Giving nothing counts as a wrong guess, but is no reason to refuse the request.
+    return this.#limiter
+      .guard(mechanism.username?.(context) ?? '', verify, (proof) => proof?.authentication)
+      .catch((error: unknown) => (gaveNothing ? undefined : Promise.reject(error as Error)));
+  }
+
+  #admit(exchange: Exchange, context: MechanismContext, answer: Answer): Awaitable<unknown> {
+    if (answer === null || answer === undefined) return undefined;
+    const { lasts, factor } = this.#mechanism;
+    if (lasts === 'request') {
+      const admission = passGate(exchange, context, identify(exchange, tokenIn(answer), factor));
+      if (!isPromiseLike(admission)) return install(exchange, admission);
+      return after(admission, (settled) => install(exchange, settled));
+    }
+    const proof = { ...(proofIn(answer) as LoginProof), factor };
+    const canSave = sessionOf(exchange).writable;
+    return signIn(exchange, context, canSave ? proof : { ...proof, lasts: 'request' });
+  }
+
+  /** Answers, and does not throw: unwinding costs more than the rest of a refusal. */
+  #refuse(
+    exchange: Exchange,
+    context: MechanismContext,
+    cause: unknown,
+    next: RestOfChain,
+  ): Awaitable<void> {
+    const error =
+      cause instanceof SecurityException
+        ? cause
+        : new InternalAuthenticationServiceException(`The ${context.mechanism} login failed.`, {
+            cause,
+          });
+    return after(this.#mechanism.onFailure?.(context, error), (outcome) => {
+      if (exchange.response.committed) return undefined;
+      if (outcome?.proceed !== true) return translateError(exchange, outcome?.error ?? error);
+      if (outcome.error) exchange.set(IDENTIFICATION_FAILURE, outcome.error);
+      return next(exchange);
+    });
+  }
+
+  async #readBody({ request }: Exchange): Promise<BodyFields> {
+    const fields = await readBodyFields(request, this.#maxBodyBytes);
+    if (fields.extent === 'whole') return fields;
+    const fault = fields.extent === 'partial' ? 'too large' : 'not what its Content-Type says';
+    throw new RequestRejectedException(`The login's body is ${fault}`);
+  }
+}
+
+function isUnknown(exchange: Exchange): boolean {
+  if (exchange.authentication) return false;
+  return !exchange.get(IDENTIFICATION_FAILURE) && !exchange.get(SIGNED_OUT);
+}
+
+/** The token in a mechanism's answer. The gate refuses it if it is anything else. */
+function tokenIn(answer: Authentication | LoginProof): Authentication {
+  const isProof = (answer as Partial<Authentication>).authenticated === undefined;
+  return isProof ? (answer as LoginProof).authentication : (answer as Authentication);
+}
+
+function proofIn(answer: Answer): LoginProof | undefined {
+  if (answer === null || answer === undefined) return undefined;
+  const authentication = tokenIn(answer);
+  if (authentication === answer) return { authentication };
+  const proof = answer as LoginProof;
+  const { sessionValues, lasts } = proof;
+  return { authentication, sessionValues, lasts, confirm: () => proof.confirm?.() };
+}
+
+function asksToBeRemembered(exchange: Exchange, fields: BodyFields | undefined): boolean {
+  const { rememberMeField } = loginsOf(exchange.chain).pages;
+  if (rememberMeField === undefined || !fields) return false;
+  // JSON clients, JHipster's among them, spell it in camel case.
+  return /^(?:on|true|yes|1)$/i.test(fields.get(rememberMeField) ?? fields.get('rememberMe') ?? '');
+}

@@ -1,0 +1,45 @@
+/** Plain text, or a function that gives it in the language of the request being served. */
+export type PageText = string | (() => string);
+
+/** One input of a form. */
+export interface LoginField {
+  readonly name: string;
+  readonly label: PageText;
+  /** Default: `text`. */
+  readonly type?: 'text' | 'password' | 'email';
+  /** HTML's attribute of that name, such as `username` or `one-time-code`. */
+  readonly autocomplete?: string;
+}
+
+/** A form on the generated login page. The page adds the CSRF token and the remember-me box. */
+export interface LoginForm {
+  /** The path that it posts to: one of the mechanism's endpoints. */
+  readonly action: string;
+  readonly fields: readonly LoginField[];
+  /** The button's text. Default: "Sign in". */
+  readonly submit?: PageText;
+}
+
+/** A link that starts a login somewhere else. */
+export interface LoginLink {
+  /** Shown as "Continue with …". */
+  readonly name: string;
+  readonly href: string;
+}
+
+/** What a mechanism adds to the login page. Of several that give one setting, the last wins. */
+export interface LoginPageSlot {
+  readonly forms?: readonly LoginForm[];
+  /** With exactly one link and no form on the page, browsers are sent straight to it. */
+  readonly links?: readonly LoginLink[];
+  /** The name of a checkbox, added to each form, that asks to be remembered. */
+  readonly rememberMeField?: string | undefined;
+  /** The path of the application's own page, in place of the generated `/login`. */
+  readonly path?: string | undefined;
+  /** Where to go when no page was saved. Default: `/`. */
+  readonly defaultSuccessUrl?: string | undefined;
+  /** Go there even if one was. Default: false. */
+  readonly alwaysUseDefaultSuccessUrl?: boolean | undefined;
+  /** Default: the login page with `?error`. */
+  readonly failureUrl?: string | undefined;
+}

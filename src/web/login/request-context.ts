@@ -1,0 +1,118 @@
+import type { UserLookup } from '../../authentication/user-lookup.js';
+import type { Authentication } from '../../core/authentication.js';
+import { ConfigurationError } from '../../core/exceptions.js';
+import type { StateKey } from '../../core/scope.js';
+import type { SecurityRequest } from '../../core/security-request.js';
+import type { RecordStore } from '../../stores/record-store.js';
+import type { Exchange } from '../exchange.js';
+import type { BodyFields } from '../http/body-fields.js';
+import type { SecurityResponse } from '../http/response.js';
+import { pluginAttribute } from '../session/attributes.js';
+import { loginsOf, sessionOf } from '../session/session-support.js';
+import { viewOf } from '../session/stored-login.js';
+import { listSessions, revokeSessions } from '../session/user-sessions.js';
+import type {
+  AttemptLimiter,
+  LoginContext,
+  MechanismContext,
+  PluginSession,
+  SessionView,
+} from './context.js';
+import { verifyLogin } from './verify.js';
+
+/** A request as plug-ins see it. It computes nothing until asked, as each bearer request makes one. */
+export class RequestContext implements LoginContext {
+  readonly mechanism: string | undefined;
+  readonly #exchange: Exchange;
+
+  constructor(exchange: Exchange, mechanism?: string) {
+    this.#exchange = exchange;
+    this.mechanism = mechanism;
+  }
+
+  get request(): SecurityRequest {
+    return this.#exchange.request;
+  }
+
+  get response(): SecurityResponse {
+    return this.#exchange.response;
+  }
+
+  get authentication(): Authentication | undefined {
+    return this.#exchange.authentication;
+  }
+
+  get sessionLogin(): Authentication | undefined {
+    return sessionOf(this.#exchange).login;
+  }
+
+  get realm(): string | undefined {
+    return this.#exchange.realm;
+  }
+
+  get loginPage(): string {
+    return loginsOf(this.#exchange.chain).pages.page;
+  }
+
+  get users(): UserLookup {
+    return loginsOf(this.#exchange.chain).users;
+  }
+
+  get records(): RecordStore {
+    return loginsOf(this.#exchange.chain).records;
+  }
+
+  get session(): PluginSession {
+    const session = sessionOf(this.#exchange);
+    return {
+      get exists() {
+        return session.id !== undefined;
+      },
+      get: (name) => session.read(pluginAttribute(name)),
+      set: async (name, value) => session.write(pluginAttribute(name), value),
+    };
+  }
+
+  async revokeSessions(
+    username: string,
+    applies: (session: SessionView) => boolean,
+  ): Promise<void> {
+    const logins = loginsOf(this.#exchange.chain);
+    const own = sessionOf(this.#exchange).id;
+    const sessions = await listSessions(logins, username, { withPartial: true });
+    const chosen = sessions.filter((one) => one.id !== own && applies(viewOf(one)));
+    await revokeSessions(logins, chosen);
+  }
+
+  get<T>(key: StateKey<T>): T | undefined {
+    return this.#exchange.get(key);
+  }
+
+  set<T>(key: StateKey<T>, value: T): void {
+    this.#exchange.set(key, value);
+  }
+}
+
+/** A request as one mechanism sees it. */
+export class MechanismRequestContext extends RequestContext implements MechanismContext {
+  readonly limiter: AttemptLimiter;
+  readonly #exchange: Exchange;
+  readonly #fields: BodyFields | undefined;
+
+  constructor(exchange: Exchange, mechanism: string, limiter: AttemptLimiter, fields?: BodyFields) {
+    super(exchange, mechanism);
+    this.limiter = limiter;
+    this.#exchange = exchange;
+    this.#fields = fields;
+  }
+
+  field(name: string): string | undefined {
+    return this.#fields?.get(name);
+  }
+
+  async verify(token: Authentication): Promise<Authentication> {
+    const { manager } = loginsOf(this.#exchange.chain);
+    if (manager) return verifyLogin(manager, token);
+    throw new ConfigurationError('context.verify() needs a chain with an authenticationManager().');
+  }
+}

@@ -1,0 +1,138 @@
+import {
+  AuthenticationManagerBuilder,
+  HttpSecurity,
+  inMemoryStores,
+  login,
+  UsernamePasswordAuthenticationToken,
+} from 'wardkeep';
+import { bearerToken, TokenProvider } from 'wardkeep/jwt';
+import { oauth2Login } from 'wardkeep/oauth2';
+import { inSeconds } from '../jwt/support.js';
+import { scriptedIssuer } from '../oauth2/scripted-issuer.js';
+import { encoder, JSON_ACCEPT, someUsers, startSite } from '../web/session/site.js';
+import { unreliable } from '../web/session/unreliable-store.js';
+
+export const SECRET = 'a throwaway secret for tests. '.repeat(3);
+
+/** A token that nothing has checked, as careless code would make it from a user's row. */
+export const tokenOf = (user) =>
+  UsernamePasswordAuthenticationToken.authenticated({ ...user }, null, user.authorities);
+
+export const post = async (browser, path, body = {}) =>
+  browser.postJson(path, body, { ...JSON_ACCEPT, 'x-csrf-token': await browser.token() });
+
+export const withPassword = (browser, more = {}) =>
+  post(browser, '/login', { username: 'ann', password: 'password', ...more });
+
+const withHeader = (authorization) => (browser) =>
+  browser.get('/private', { ...JSON_ACCEPT, authorization });
+
+/**
+ * Every way of signing in as ann. `add` puts it on a chain, `prepare` runs while all is still well,
+ * and `enter` makes the attempt. A new mechanism joins the tests of the gate with one entry.
+ */
+export const WAYS_IN = {
+  form: { session: true, enter: withPassword },
+  Basic: { add: (http) => http.httpBasic(), enter: withHeader(`Basic ${btoa('ann:password')}`) },
+  bearer: {
+    add(http, world) {
+      world.tokens = new TokenProvider({
+        secret: SECRET,
+        reloadUser: world.loadUser,
+        revocation: { store: world.stores.revocations },
+      });
+      http.apply(bearerToken(world.tokens));
+    },
+    prepare: (_, world) => (world.token = world.tokens.createToken(tokenOf(world.ann))),
+    enter: (browser, world) => withHeader(`Bearer ${world.token}`)(browser),
+  },
+  'a bearer verifier of your own': {
+    add: (http, world) => http.apply(bearerToken(async () => tokenOf(await world.loadUser('ann')))),
+    enter: withHeader('Bearer x'),
+  },
+  'stored remember-me': rememberedBy({}),
+  'signed remember-me': rememberedBy({ key: SECRET }),
+  'OpenID Connect': {
+    session: true,
+    async add(http, world) {
+      world.issuer = await scriptedIssuer();
+      const providers = { id: { issuer: world.issuer.url, clientId: 'app' } };
+      const toUser = () => world.loadUser('ann');
+      http.apply(oauth2Login({ baseUrl: 'https://app.example.com', providers, toUser }));
+    },
+    async prepare(browser, world) {
+      const { location } = await browser.get('/oauth2/authorization/id');
+      const { nonce, state } = Object.fromEntries(new URL(location).searchParams);
+      const id_token = await world.issuer.token({ aud: 'app', iat: inSeconds(0), nonce });
+      world.issuer.routes['/token'] = () => ({ token_type: 'Bearer', access_token: 'x', id_token });
+      world.callback = `/login/oauth2/code/id?code=x&state=${state}`;
+    },
+    enter: (browser, world) => browser.get(world.callback, JSON_ACCEPT),
+  },
+  'login()': { session: true, enter: (browser) => post(browser, '/public/by-hand') },
+  'a mechanism of your own': {
+    session: true,
+    add: (http, world) =>
+      http.loginMechanism({
+        name: 'own',
+        lasts: 'session',
+        endpoints: [{ method: 'POST', path: '/login/own' }],
+        authenticate: async () => tokenOf(await world.loadUser('ann')),
+      }),
+    enter: (browser) => post(browser, '/login/own'),
+  },
+};
+
+function rememberedBy(options) {
+  return {
+    session: true,
+    add: (http) => http.rememberMe(options),
+    async prepare(browser) {
+      await withPassword(browser, { rememberMe: true });
+      browser.jar.delete('SESSION');
+    },
+    enter: (browser) => browser.get('/private', JSON_ACCEPT),
+  };
+}
+
+/** A site with one way in, whose users, policy and stores a test can then spoil. */
+export async function worldFor(way, options = {}) {
+  const users = someUsers();
+  const memory = inMemoryStores();
+  const sessions = unreliable(memory.sessions);
+  const world = {
+    ann: users.get('ann'),
+    stores: { ...memory, sessions: sessions.store },
+    sessionStore: sessions.control,
+    /** Runs after a user has been read, and before the login goes on. */
+    whileChecking: () => undefined,
+    policy: (authentication) => ({ allow: authentication }),
+    async loadUser(name) {
+      const user = users.has(name) ? { ...users.get(name) } : null;
+      await world.whileChecking();
+      return user;
+    },
+  };
+  const manager = new AuthenticationManagerBuilder()
+    .passwordEncoder(encoder)
+    .userDetailsService(world.loadUser)
+    .build();
+  const http = new HttpSecurity({ stores: world.stores, ...options })
+    .authenticationManager(manager)
+    .formLogin()
+    .loginPolicy((...args) => world.policy(...args))
+    .authorizeRequests((rules) =>
+      rules.antMatchers('/public/**', '/csrf').permitAll().anyRequest().authenticated(),
+    );
+  await way.add?.(http, world);
+  const site = await startSite(http, {
+    // A failure of the application's own look-up is the application's to answer.
+    '/public/by-hand': async (_, res) => {
+      const user = await world.loadUser('ann').catch(() => void res.writeHead(503).end());
+      return user && login(tokenOf(user));
+    },
+  });
+  const browser = site.browser();
+  await way.prepare?.(browser, world);
+  return Object.assign(world, { site, browser, enter: () => way.enter(browser, world) });
+}
