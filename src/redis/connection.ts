@@ -28,14 +28,15 @@ const MAX_UNANSWERED = 10_000;
 const BATCH_SIZE = 200;
 const EVICTION_WARNING =
   'Redis evicts keys when it is full. A revoked token could then work again, a session escape ' +
-  'its revocation, and failed logins be forgotten. Set its maxmemory-policy to noeviction.';
+  'its revocation, and a second factor be lost. Set its maxmemory-policy to noeviction.';
 const states = new WeakMap<RedisClient, ClientState>();
 
 /** A store's way to Redis. Everything is a script, so even a read goes to a master. */
 export class Connection {
   readonly timeoutMs: number;
+  /** The client and the prefix: stores with the same two share their data. */
+  readonly location: { readonly connection: object; readonly name: string };
   readonly #evaluator: Evaluator;
-  readonly #prefix: string;
   readonly #state: ClientState;
 
   constructor(owner: string, options: RedisStoreOptions) {
@@ -45,7 +46,7 @@ export class Connection {
     if (typeof prefix !== 'string' || /[{}]/.test(prefix)) {
       throw new ConfigurationError('prefix must be text without { or }, which steer a cluster.');
     }
-    this.#prefix = prefix;
+    this.location = Object.freeze({ connection: client, name: prefix });
     this.timeoutMs = integerOption('timeoutMs', options.timeoutMs, 2000);
     this.#state = states.get(client) ?? {
       unanswered: 0,
@@ -57,7 +58,7 @@ export class Connection {
 
   /** The key of one entry. `kind` ends in the version of its format. */
   key(kind: string, id: string): string {
-    return `${this.#prefix}${kind}:${id}`;
+    return `${this.location.name}${kind}:${id}`;
   }
 
   /** Runs a script in one round trip, unless the server has yet to learn it or to tell its time. */

@@ -26,6 +26,11 @@ export class RedisSessionStore implements SessionStore {
     this.#redis = new Connection('RedisSessionStore', options);
   }
 
+  /** The client and the key prefix. A getter, so that a dump of the store shows no password. */
+  get location(): { readonly connection: object; readonly name: string } {
+    return this.#redis.location;
+  }
+
   async create(session: NewSession, options: CreateSessionOptions = {}): Promise<boolean> {
     const { id, username, createdAt } = session;
     const lifeMs = expiryOf({ ...session, lastAccessedAt: createdAt, revoked: false }) - Date.now();

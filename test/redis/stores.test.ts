@@ -2,6 +2,7 @@ import { Redis } from 'ioredis';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import {
   RedisAttemptStore,
+  RedisRecordStore,
   RedisRefreshTokenStore,
   RedisRememberMeStore,
   RedisRevocationStore,
@@ -11,6 +12,7 @@ import { attemptStoreContract } from '../authentication/attempt-store-contract.j
 import { refreshTokenStoreContract } from '../jwt/refresh-token-store-contract.js';
 import { revocationStoreContract } from '../jwt/revocation-store-contract.js';
 import { sessionRaces } from '../multi-process/session-races.js';
+import { recordStoreContract } from '../stores/record-store-contract.js';
 import { hasRedis, startRedis, startRedisCluster } from '../support/servers/redis.js';
 import { rememberMeStoreContract } from '../web/remember-me/store-contract.js';
 import { sessionStoreContract } from '../web/session/store-contract.js';
@@ -40,11 +42,17 @@ describe.skipIf(!hasRedis).each([
     attemptStoreContract('RedisAttemptStore', () => new RedisAttemptStore(shared()));
     revocationStoreContract('RedisRevocationStore', () => new RedisRevocationStore(shared()));
     refreshTokenStoreContract('RedisRefreshTokenStore', () => new RedisRefreshTokenStore(shared()));
+    describe('RedisRecordStore', () => {
+      // Under a prefix of their own, since some records are kept for good.
+      recordStoreContract(() => new RedisRecordStore({ ...shared(), prefix: 'records:' }));
+    });
 
     it("leaves versioned keys on every node, which all expire but for a user's revocation", async () => {
       for (const { url } of server.nodes ?? [server]) {
         const node = new Redis(url);
-        const keys = await node.keys('*');
+        const keys = await node
+          .keys('*')
+          .then((all) => all.filter((key) => !key.startsWith('records:')));
         const lives = await Promise.all(keys.map((key) => node.pttl(key)));
         node.disconnect();
         expect(keys.some((key) => key.startsWith('wardkeep:session:v1:'))).toBe(true);
