@@ -1,4 +1,5 @@
 import { ConfigurationError } from '../core/exceptions.js';
+import { log } from '../core/logger.js';
 
 /** What is used of a node-redis client, pool or cluster. */
 interface NodeRedisClient {
@@ -19,6 +20,22 @@ export type RedisClient = NodeRedisClient | IoRedisClient;
 export interface Evaluator {
   bySha(sha: string, keys: string[], values: string[]): Promise<unknown>;
   bySource(source: string, keys: string[], values: string[]): Promise<unknown>;
+}
+
+/** Whether it is either library's client for a cluster. */
+export function isCluster(client: RedisClient): boolean {
+  return ('isCluster' in client && client.isCluster === true) || 'masters' in client;
+}
+
+/** Warns of an ioredis client that would go on writing to a master that Sentinel has replaced. */
+export function warnOfSlowFailover(client: RedisClient): void {
+  const { options } = client as { options?: { sentinels?: unknown; failoverDetector?: unknown } };
+  if (!Array.isArray(options?.sentinels) || options.failoverDetector) return;
+  log(
+    'warn',
+    'After a Sentinel failover, this ioredis client goes on writing to the old master for some ' +
+      'seconds, and those logouts and revocations are lost. Give it failoverDetector: true.',
+  );
 }
 
 /** Reads a `client` option. */

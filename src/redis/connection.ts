@@ -1,9 +1,10 @@
 import { ConfigurationError } from '../core/exceptions.js';
-import { log } from '../core/logger.js';
 import { checkOptions, integerOption } from '../core/options.js';
 import { withTimeout } from '../core/timeout.js';
-import { type Evaluator, evaluatorOf, type RedisClient } from './client.js';
-import { EVICTS, type Script } from './script.js';
+import { MAX_ENTRIES_PER_USER } from '../stores/user-limits.js';
+import { type Evaluator, evaluatorOf, type RedisClient, warnOfSlowFailover } from './client.js';
+import { EvictionWatch } from './eviction-watch.js';
+import type { Script } from './script.js';
 
 /** The options of every Redis store. */
 export interface RedisStoreOptions {
@@ -13,6 +14,11 @@ export interface RedisStoreOptions {
   readonly prefix?: string;
   /** How long one command may take. One that reaches Redis later has no effect. Default: 2000. */
   readonly timeoutMs?: number;
+  /**
+   * How many sessions one user may have, and as many remembered browsers, refreshable logins and
+   * revoked tokens. Beyond that, the user's own oldest logins end. Default: 1000.
+   */
+  readonly maxEntriesPerUser?: number;
 }
 
 /** What the stores of one client know together. */
@@ -21,37 +27,42 @@ interface ClientState {
   unanswered: number;
   /** The server's clock minus `performance.now()`. It errs low, by the time that a reply takes. */
   clockOffset: number;
-  askedAboutEviction: boolean;
+  readonly evictions: EvictionWatch;
 }
 
 const MAX_UNANSWERED = 10_000;
-const BATCH_SIZE = 200;
-const EVICTION_WARNING =
-  'Redis evicts keys when it is full. A revoked token could then work again, a session escape ' +
-  'its revocation, and a second factor be lost. Set its maxmemory-policy to noeviction.';
+const BATCH_SIZE = 100;
+const OPTIONS = ['client', 'prefix', 'timeoutMs', 'maxEntriesPerUser'];
 const states = new WeakMap<RedisClient, ClientState>();
 
 /** A store's way to Redis. Everything is a script, so even a read goes to a master. */
 export class Connection {
   readonly timeoutMs: number;
+  readonly maxEntriesPerUser: number;
   /** The client and the prefix: stores with the same two share their data. */
   readonly location: { readonly connection: object; readonly name: string };
   readonly #evaluator: Evaluator;
   readonly #state: ClientState;
 
-  constructor(owner: string, options: RedisStoreOptions) {
+  constructor(owner: string, options: RedisStoreOptions, ownOptions: readonly string[] = []) {
     this.#evaluator = evaluatorOf(owner, options?.client);
-    checkOptions(owner, options, ['client', 'prefix', 'timeoutMs']);
+    checkOptions(owner, options, [...OPTIONS, ...ownOptions]);
     const { client, prefix = 'wardkeep:' } = options;
     if (typeof prefix !== 'string' || /[{}]/.test(prefix)) {
       throw new ConfigurationError('prefix must be text without { or }, which steer a cluster.');
     }
     this.location = Object.freeze({ connection: client, name: prefix });
     this.timeoutMs = integerOption('timeoutMs', options.timeoutMs, 2000);
+    this.maxEntriesPerUser = integerOption(
+      'maxEntriesPerUser',
+      options.maxEntriesPerUser,
+      MAX_ENTRIES_PER_USER,
+    );
+    if (!states.has(client)) warnOfSlowFailover(client);
     this.#state = states.get(client) ?? {
       unanswered: 0,
       clockOffset: performance.timeOrigin,
-      askedAboutEviction: false,
+      evictions: new EvictionWatch(),
     };
     states.set(client, this.#state);
   }
@@ -82,26 +93,18 @@ export class Connection {
   async #runInTime(script: Script, keys: string[], values: string[]): Promise<unknown> {
     const state = this.#state;
     const giveUpAt = performance.now() + this.timeoutMs;
+    const asks = state.evictions.takeTurn() ? '1' : '0';
     do {
       const deadline = String(Math.floor(giveUpAt + state.clockOffset));
-      const reply = await this.#evaluate(script, keys, [...values, deadline], giveUpAt);
-      const [clock, result] = Array.isArray(reply) ? (reply as unknown[]) : [];
+      const reply = await this.#evaluate(script, keys, [...values, deadline, asks], giveUpAt);
+      const [clock, result, evictions] = Array.isArray(reply) ? (reply as unknown[]) : [];
       if (!Number.isFinite(Number(clock))) throw new Error('Redis gave a reply of unknown form.');
       state.clockOffset = Number(clock) - performance.now();
-      if (!state.askedAboutEviction) this.#warnOfEviction(keys);
+      if (Array.isArray(evictions)) state.evictions.read(evictions);
       if (result !== undefined) return result;
       // Refused as late. If there is time left here, the clocks differ, and now we know by how much.
     } while (performance.now() < giveUpAt);
     throw new Error(`Redis did not answer in ${this.timeoutMs} ms.`);
-  }
-
-  /** Asks in the background, once Redis has first answered. A server may forbid the question. */
-  #warnOfEviction(keys: string[]): void {
-    this.#state.askedAboutEviction = true;
-    this.run(EVICTS, keys).then(
-      (evicts) => Number(evicts) === 1 && log('warn', EVICTION_WARNING),
-      () => undefined,
-    );
   }
 
   async #evaluate(

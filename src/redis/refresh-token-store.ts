@@ -1,10 +1,12 @@
 import type { RefreshTokenStore, StoredRefreshToken } from '../stores/refresh-token-store.js';
 import { Connection, type RedisStoreOptions } from './connection.js';
 import { DELETE, script, textsOf } from './script.js';
+import { UserQuota } from './user-quota.js';
 
 const CREATE = script(`
   redis.call('HSET', KEYS[1],
-    'username', ARGV[1], 'tokenHash', ARGV[2], 'data', ARGV[3], 'expiresAt', ARGV[4])
+    'username', ARGV[1], 'tokenHash', ARGV[2], 'data', ARGV[3], 'expiresAt', ARGV[4],
+    'lastUsedAt', clock)
   redis.call('PEXPIRE', KEYS[1], ARGV[5])`);
 
 const LOAD = script(`
@@ -16,20 +18,28 @@ const ROTATE = script(`
   -- A client sends a command again if its reply was lost. That is no second use of the token.
   if hash == ARGV[2] then return 1 end
   if hash ~= ARGV[1] then return 0 end
-  redis.call('HSET', KEYS[1], 'tokenHash', ARGV[2], 'data', ARGV[3])
+  redis.call('HSET', KEYS[1], 'tokenHash', ARGV[2], 'data', ARGV[3], 'lastUsedAt', clock)
   return 1`);
 
 /** Keeps refresh tokens in Redis, where they expire by themselves. */
 export class RedisRefreshTokenStore implements RefreshTokenStore {
   readonly #redis: Connection;
+  readonly #quota: UserQuota;
 
   constructor(options: RedisStoreOptions) {
     this.#redis = new Connection('RedisRefreshTokenStore', options);
+    this.#quota = new UserQuota(this.#redis, {
+      usageKey: (user) => this.#redis.key('refresh-token-usage:v1', user),
+      entryKey: (id) => this.#keysOf(id)[0],
+      timeField: 'lastUsedAt',
+      remove: (id) => this.delete(id),
+    });
   }
 
   async create({ id, username, tokenHash, data, expiresAt }: StoredRefreshToken): Promise<void> {
-    const values = [JSON.stringify(username), tokenHash, data, expiresAt, expiresAt - Date.now()];
-    await this.#redis.run(CREATE, this.#keysOf(id), values);
+    const [name, lifeMs] = [JSON.stringify(username), expiresAt - Date.now()];
+    await this.#redis.run(CREATE, this.#keysOf(id), [name, tokenHash, data, expiresAt, lifeMs]);
+    await this.#quota.record(username, id, Buffer.byteLength(name + data), lifeMs);
   }
 
   async load(id: string): Promise<StoredRefreshToken | null> {
@@ -49,7 +59,7 @@ export class RedisRefreshTokenStore implements RefreshTokenStore {
     await this.#redis.run(DELETE, this.#keysOf(id));
   }
 
-  #keysOf(id: string): string[] {
+  #keysOf(id: string): [string] {
     return [this.#redis.key('refresh-token:v1', id)];
   }
 }

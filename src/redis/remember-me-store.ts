@@ -3,6 +3,8 @@ import { userKeyOf } from '../core/user-key.js';
 import type { RememberedLogin, RememberMeStore } from '../stores/remember-me-store.js';
 import { Connection, type RedisStoreOptions } from './connection.js';
 import { DELETE, KEEP_FOR, READ_INDEX, REMOVE_FROM_INDEX, script, textsOf } from './script.js';
+import { SharedRuns } from './shared-runs.js';
+import { UserQuota } from './user-quota.js';
 
 /** An index entry outlasts its login, which is written a moment later and maybe on another node. */
 const INDEX_MARGIN_MS = 300_000;
@@ -32,9 +34,20 @@ const ROTATE = script(`
 /** Keeps remember-me tokens in Redis, where they expire by themselves. */
 export class RedisRememberMeStore implements RememberMeStore {
   readonly #redis: Connection;
+  readonly #quota: UserQuota;
+  readonly #deletions = new SharedRuns((username) => this.#deleteAll(username));
 
   constructor(options: RedisStoreOptions) {
     this.#redis = new Connection('RedisRememberMeStore', options);
+    this.#quota = new UserQuota(this.#redis, {
+      usageKey: (user) => this.#redis.key('remember-me-usage:v1', user),
+      entryKey: (id) => this.#loginKeys(id)[0],
+      timeField: 'lastUsedAt',
+      remove: async (id, username) => {
+        await this.#redis.run(DELETE, this.#loginKeys(id));
+        await this.#redis.run(REMOVE_FROM_INDEX, this.#indexKeys(username), [id]);
+      },
+    });
   }
 
   async create(
@@ -44,6 +57,7 @@ export class RedisRememberMeStore implements RememberMeStore {
     const { username, token, lastUsedAt } = login;
     const { keys, lifeMs } = await this.#index(login, lifetimeSeconds);
     await this.#redis.run(CREATE, keys, [JSON.stringify(username), token, lastUsedAt, lifeMs]);
+    await this.#count(login, lifeMs);
   }
 
   async load(series: string): Promise<RememberedLogin | null> {
@@ -59,6 +73,8 @@ export class RedisRememberMeStore implements RememberMeStore {
     lifetimeSeconds: number,
   ): Promise<boolean> {
     const { keys, lifeMs } = await this.#index(next, lifetimeSeconds);
+    // First, because nothing may fail once the old token has been spent.
+    await this.#count(next, lifeMs);
     const values = [next.previousToken, next.token, next.lastUsedAt, lifeMs];
     return Number(await this.#redis.run(ROTATE, keys, values)) === 1;
   }
@@ -67,7 +83,18 @@ export class RedisRememberMeStore implements RememberMeStore {
     await this.#redis.run(DELETE, this.#loginKeys(hashSecret(series)));
   }
 
-  async deleteByUser(username: string): Promise<void> {
+  deleteByUser(username: string): Promise<void> {
+    return this.#deletions.run(username);
+  }
+
+  #count(
+    { username, series }: Pick<RememberedLogin, 'username' | 'series'>,
+    lifeMs: number,
+  ): Promise<void> {
+    return this.#quota.record(username, hashSecret(series), Buffer.byteLength(username), lifeMs);
+  }
+
+  async #deleteAll(username: string): Promise<void> {
     const index = this.#indexKeys(username);
     await this.#redis.forEach(textsOf(await this.#redis.run(READ_INDEX, index)), async (id) => {
       const deleted = Number(await this.#redis.run(DELETE, this.#loginKeys(id))) === 1;
@@ -88,7 +115,7 @@ export class RedisRememberMeStore implements RememberMeStore {
     return { keys: this.#loginKeys(id), lifeMs };
   }
 
-  #loginKeys(id: string): string[] {
+  #loginKeys(id: string): [string] {
     return [this.#redis.key('remember-me:v1', id)];
   }
 

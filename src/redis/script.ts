@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { EVICTION_REPORT } from './eviction-watch.js';
 
 /** Lua that Redis runs atomically. */
 export interface Script {
@@ -9,19 +10,22 @@ export interface Script {
 /**
  * Makes a script that does nothing once its caller has given up. Clients keep commands while Redis
  * is away and send them on its return, and a stalled server runs what it finds in its sockets. So
- * each call ends with a deadline on the server's clock, which `body` does not see in `ARGV`.
+ * each call ends with a deadline on the server's clock, and with 1 if it asks about evictions.
+ * `body` sees neither in `ARGV`.
  *
- * The reply is the server's time and then, unless the call came too late, what `body` gave or 0.
+ * The reply is the server's time and then, unless the call came too late, what `body` gave or 0,
+ * and the report on evictions if it was asked for.
  */
 export function script(body: string): Script {
   const source = `
 local time = redis.call('TIME')
 local clock = time[1] * 1000 + math.floor(time[2] / 1000)
+local asksAboutEviction = table.remove(ARGV) == '1'
 if clock > tonumber(table.remove(ARGV)) then return { clock } end
 local function body()
 ${body}
-end
-return { clock, body() or 0 }`;
+end${EVICTION_REPORT}
+return { clock, body() or 0, asksAboutEviction and evictionReport() or nil }`;
   return { source, sha: createHash('sha1').update(source).digest('hex') };
 }
 
@@ -34,12 +38,6 @@ export const READ_INDEX = script(`return redis.call('ZRANGE', KEYS[1], 0, -1)`);
 /** Takes ids. */
 export const REMOVE_FROM_INDEX = script(`
   for _, id in ipairs(ARGV) do redis.call('ZREM', KEYS[1], id) end`);
-
-/** Gives 1 if the server drops keys when it is full. */
-export const EVICTS = script(`
-  local memory = redis.call('INFO', 'memory')
-  local safe = memory:find('maxmemory:0%s') or memory:find('maxmemory_policy:noeviction')
-  return safe and 0 or 1`);
 
 /** Lua that defines `keepFor(key, ms)`, which lengthens a key's life but never shortens it. */
 export const KEEP_FOR = `

@@ -42,13 +42,23 @@ export const LOAD = script(`${FIND}
 export const PEEK = script(`${FIND}
   return not revoked and redis.call('HGETALL', KEYS[1])`);
 
-/** Takes a number of fields to remove, those fields, then fields and values to set. */
+/**
+ * Takes a number of fields to remove, those fields, then fields and values to set. Gives the
+ * session's `username` and `expiresAt`, and the bytes of its attributes before and after.
+ */
 export const UPDATE = script(`${FIND}
   if revoked then return end
-  local firstSet = 3 + ARGV[2]
+  local function size()
+    local bytes = 0
+    for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
+      if field:sub(1, 1) == '"' then bytes = bytes + #field + redis.call('HSTRLEN', KEYS[1], field) end
+    end
+    return bytes
+  end
+  local before, firstSet = size(), 3 + ARGV[2]
   for at = 3, firstSet - 1 do redis.call('HDEL', KEYS[1], ARGV[at]) end
   for at = firstSet, #ARGV, 2 do redis.call('HSET', KEYS[1], ARGV[at], ARGV[at + 1]) end
-  return 1`);
+  return { redis.call('HGET', KEYS[1], 'username'), expiresAt, before, size() }`);
 
 /** Gives the session's `username` field, in a list. */
 export const REVOKE = script(`
@@ -67,6 +77,9 @@ export const REMOVE = script(`
 // A user's index is a sorted set of session ids. The score is the absolute end of the session, on
 // the server's clock, so a request never has to write to it. A negative score marks a session that
 // is leaving: it has lost its place, and stays listed until it has been revoked or deleted.
+
+/** Gives the ids that are leaving. */
+export const READ_LEAVING = script(`return redis.call('ZRANGEBYSCORE', KEYS[1], '-inf', 0)`);
 
 /**
  * The one step that decides a limit. Takes the new id, how long to list it, the id that it replaces,

@@ -15,7 +15,8 @@ export interface RevocableToken {
  *
  * A revocation must be visible to every process once its call has returned, and must never be
  * forgotten early: a store that is short of room throws, or revokes more than it was asked to. A
- * store that cannot answer throws, and the caller bounds the wait.
+ * store that cannot answer throws, and the caller bounds the wait. So that one user cannot fill it,
+ * a store may replace that user's earliest revoked id by a `revokeUser` at its `signedInAt`.
  *
  * Every call concerns one user. On a cluster, put a hash of the user name in each key's hash tag,
  * and `isRevoked` is one round trip.

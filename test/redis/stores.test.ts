@@ -47,7 +47,7 @@ describe.skipIf(!hasRedis).each([
       recordStoreContract(() => new RedisRecordStore({ ...shared(), prefix: 'records:' }));
     });
 
-    it("leaves versioned keys on every node, which all expire but for a user's revocation", async () => {
+    it("leaves versioned keys on every node, which all expire but for a user's revocation and its marker", async () => {
       for (const { url } of server.nodes ?? [server]) {
         const node = new Redis(url);
         const keys = await node
@@ -58,7 +58,9 @@ describe.skipIf(!hasRedis).each([
         expect(keys.some((key) => key.startsWith('wardkeep:session:v1:'))).toBe(true);
         expect(keys.filter((key) => !/^wardkeep:[a-z-]+:v1:[\w{}:-]+$/.test(key))).toEqual([]);
         const lasting = keys.filter((_, index) => lives[index] === -1);
-        expect(lasting.filter((key) => !key.startsWith('wardkeep:revoked-user:'))).toEqual([]);
+        expect(
+          lasting.filter((key) => !/^wardkeep:(revoked-user|revocation-marker):/.test(key)),
+        ).toEqual([]);
       }
     });
   });

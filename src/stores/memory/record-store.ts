@@ -8,6 +8,7 @@ import {
   type StoredRecord,
   tooManyRecords,
 } from '../record-store.js';
+import { FairCache } from './fair-cache.js';
 
 /** Options of `InMemoryRecordStore`. */
 export interface InMemoryRecordStoreOptions {
@@ -23,19 +24,30 @@ interface Entry extends Omit<StoredRecord, 'data'> {
 const MAX_EXPIRING_CHARACTERS = 32 * 1024 * 1024;
 
 /**
- * Keeps records in this process; a restart loses them all. When it is full, the oldest record with
- * an expiry makes room for another, and a new record without one is refused.
+ * Keeps records in this process; a restart loses them all. When it is full, a record with an
+ * expiry makes room for another, from the owner who has most, and a new record without one is
+ * refused. No owner gets more than half of the room that is left for those.
  */
 export class InMemoryRecordStore implements RecordStore {
   readonly #maxEntries: number;
   readonly #permanent = new Map<string, Entry>();
-  readonly #expiring = new Map<string, Entry>();
+  readonly #permanentCounts = new Map<string, number>();
+  readonly #expiring: FairCache<Entry>;
   readonly #byOwner = new Map<string, Set<Entry>>();
-  #expiringCharacters = 0;
 
   constructor(options: InMemoryRecordStoreOptions = {}) {
     checkOptions('InMemoryRecordStore', options, ['maxEntries']);
     this.#maxEntries = integerOption('maxEntries', options.maxEntries, 100_000);
+    this.#expiring = new FairCache({
+      maxEntries: this.#maxEntries,
+      maxSize: MAX_EXPIRING_CHARACTERS,
+      // The contract limits an owner, kind by kind.
+      perOwner: { count: Infinity, size: Infinity },
+      ownerOf: (entry) => entry.owner,
+      sizeOf: (entry) => entry.json.length,
+      isSpent: (entry) => expiryOf(entry) <= Date.now(),
+      onEvict: (entry) => this.#remove(entry),
+    });
   }
 
   create(record: NewRecord): boolean {
@@ -86,8 +98,9 @@ export class InMemoryRecordStore implements RecordStore {
     for (const entry of this.#expiring.values()) this.#unlessExpired(entry);
   }
 
-  #checkRoom({ expiresAt }: NewRecord): void {
-    if (expiresAt !== undefined || this.#permanent.size < this.#maxEntries) return;
+  #checkRoom({ owner, expiresAt }: NewRecord): void {
+    const free = this.#maxEntries - this.#permanent.size;
+    if (expiresAt !== undefined || (this.#permanentCounts.get(owner) ?? 0) < free) return;
     throw new RangeError('The InMemoryRecordStore is full. Raise maxEntries, or use SQL or Redis.');
   }
 
@@ -95,20 +108,21 @@ export class InMemoryRecordStore implements RecordStore {
     const entry = { kind, id, owner, expiresAt, json, version: randomUUID() };
     const ownerKey = keyOf(kind, owner);
     this.#byOwner.set(ownerKey, (this.#byOwner.get(ownerKey) ?? new Set<Entry>()).add(entry));
-    if (expiresAt === undefined) return void this.#permanent.set(keyOf(kind, id), entry);
-    this.#expiring.set(keyOf(kind, id), entry);
-    this.#expiringCharacters += json.length;
-    for (const oldest of this.#expiring.values()) {
-      const fits = this.#expiringCharacters <= MAX_EXPIRING_CHARACTERS;
-      if (fits && this.#expiring.size <= this.#maxEntries) return;
-      this.#remove(oldest);
-    }
+    if (expiresAt !== undefined) return this.#expiring.set(keyOf(kind, id), entry);
+    this.#permanent.set(keyOf(kind, id), entry);
+    this.#countPermanent(owner, 1);
+  }
+
+  #countPermanent(owner: string, change: 1 | -1): void {
+    const count = (this.#permanentCounts.get(owner) ?? 0) + change;
+    if (count > 0) this.#permanentCounts.set(owner, count);
+    else this.#permanentCounts.delete(owner);
   }
 
   #remove(entry: Entry): void {
     const key = keyOf(entry.kind, entry.id);
-    if (this.#expiring.delete(key)) this.#expiringCharacters -= entry.json.length;
-    else this.#permanent.delete(key);
+    if (this.#permanent.delete(key)) this.#countPermanent(entry.owner, -1);
+    else this.#expiring.delete(key);
     const ownerKey = keyOf(entry.kind, entry.owner);
     const own = this.#byOwner.get(ownerKey);
     own?.delete(entry);
@@ -117,7 +131,7 @@ export class InMemoryRecordStore implements RecordStore {
 
   #find(kind: string, id: string): Entry | undefined {
     const key = keyOf(kind, id);
-    const entry = this.#permanent.get(key) ?? this.#expiring.get(key);
+    const entry = this.#permanent.get(key) ?? this.#expiring.peek(key);
     return entry && this.#unlessExpired(entry);
   }
 

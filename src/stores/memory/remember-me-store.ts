@@ -1,6 +1,6 @@
-import { LRUCache } from 'lru-cache';
 import { checkOptions, integerOption } from '../../core/options.js';
 import type { RememberedLogin, RememberMeStore } from '../remember-me-store.js';
+import { FairCache } from './fair-cache.js';
 
 /** Options of `InMemoryRememberMeStore`. */
 export interface InMemoryRememberMeStoreOptions {
@@ -8,15 +8,20 @@ export interface InMemoryRememberMeStoreOptions {
   readonly maxEntries?: number;
 }
 
-/** Keeps remember-me tokens in this process; a restart forgets them all. */
+/**
+ * Keeps remember-me tokens in this process; a restart forgets them all. When it is full, the user
+ * who has most loses one.
+ */
 export class InMemoryRememberMeStore implements RememberMeStore {
-  readonly #logins: LRUCache<string, RememberedLogin>;
+  readonly #logins: FairCache<RememberedLogin>;
 
   constructor(options: InMemoryRememberMeStoreOptions = {}) {
     checkOptions('InMemoryRememberMeStore', options, ['maxEntries']);
-    // `max` would allocate the whole table at once.
-    const maxSize = integerOption('maxEntries', options.maxEntries, 100_000);
-    this.#logins = new LRUCache({ maxSize, sizeCalculation: () => 1 });
+    this.#logins = new FairCache({
+      maxEntries: integerOption('maxEntries', options.maxEntries, 100_000),
+      ownerOf: (login) => login.username,
+      sizeOf: (login) => login.username.length,
+    });
   }
 
   create(login: Omit<RememberedLogin, 'previousToken'>): void {
@@ -38,14 +43,12 @@ export class InMemoryRememberMeStore implements RememberMeStore {
   }
 
   deleteByUser(username: string): void {
-    this.#deleteWhere((login) => login.username === username);
+    for (const { series } of this.#logins.valuesOf(username)) this.delete(series);
   }
 
   deleteExpired(lastUsedBefore: number): void {
-    this.#deleteWhere((login) => login.lastUsedAt < lastUsedBefore);
-  }
-
-  #deleteWhere(applies: (login: RememberedLogin) => boolean): void {
-    for (const { series } of [...this.#logins.values()].filter(applies)) this.delete(series);
+    for (const { series, lastUsedAt } of this.#logins.values()) {
+      if (lastUsedAt < lastUsedBefore) this.delete(series);
+    }
   }
 }

@@ -1,6 +1,7 @@
 import { log } from '../../core/logger.js';
 import { checkOptions, integerOption } from '../../core/options.js';
 import type { RevocableToken, RevocationStore } from '../revocation-store.js';
+import { MAX_ENTRIES_PER_USER } from '../user-limits.js';
 
 /** Options of `InMemoryRevocationStore`. */
 export interface InMemoryRevocationStoreOptions {
@@ -8,15 +9,21 @@ export interface InMemoryRevocationStoreOptions {
   readonly maxEntries?: number;
 }
 
+interface Revoked extends RevocableToken {
+  readonly expiresAt: number;
+}
+
 /**
  * Keeps revocations in this process; a restart forgets them, and their tokens work again.
  *
- * When it is full it revokes more, never less. A token takes its user's older tokens with it, and
- * the user who was revoked longest ago takes everyone's tokens from before that time.
+ * When it is full it revokes more, never less. A user may have 1000 revoked tokens, and at most half
+ * of the room that is left. Beyond that, their earliest takes their older tokens with it. The user
+ * who was revoked longest ago takes everyone's tokens from before that time.
  */
 export class InMemoryRevocationStore implements RevocationStore {
   readonly #maxEntries: number;
-  readonly #expiryById = new Map<string, number>();
+  readonly #byId = new Map<string, Revoked>();
+  readonly #byUser = new Map<string, Set<Revoked>>();
   // A Map keeps its order, so the first user is the one revoked longest ago.
   readonly #timeByUser = new Map<string, number>();
   #timeForEveryone = -1;
@@ -28,13 +35,28 @@ export class InMemoryRevocationStore implements RevocationStore {
   }
 
   revokeToken({ id, username, signedInAt }: RevocableToken, expiresAt: number): void {
-    const known = this.#expiryById.get(id);
-    if (known !== undefined || this.#expiryById.size < this.#maxEntries) {
-      this.#expiryById.set(id, Math.max(known ?? 0, expiresAt));
-      return;
-    }
-    this.#warnFull();
-    this.revokeUser(username, signedInAt);
+    const known = this.#byId.get(id);
+    if (known) this.#remove(known);
+    const token = {
+      id,
+      username,
+      signedInAt: Math.max(known?.signedInAt ?? 0, signedInAt),
+      expiresAt: Math.max(known?.expiresAt ?? 0, expiresAt),
+    };
+    const own = this.#byUser.get(username) ?? new Set<Revoked>();
+    const free = this.#maxEntries - this.#byId.size;
+    const fits = known !== undefined || own.size < Math.min(MAX_ENTRIES_PER_USER, free);
+    this.#byId.set(id, token);
+    this.#byUser.set(username, own.add(token));
+    if (fits) return;
+
+    const now = Date.now();
+    const expired = [...own].find((other) => other.expiresAt <= now);
+    if (expired) return this.#remove(expired);
+    if (own.size > free) this.#warnFull();
+    const earliest = [...own].reduce((a, b) => (b.signedInAt < a.signedInAt ? b : a));
+    this.revokeUser(username, earliest.signedInAt);
+    this.#remove(earliest);
   }
 
   revokeUser(username: string, at: number): void {
@@ -53,15 +75,20 @@ export class InMemoryRevocationStore implements RevocationStore {
     return (
       signedInAt <= this.#timeForEveryone ||
       signedInAt <= (this.#timeByUser.get(username) ?? -1) ||
-      this.#expiryById.has(id)
+      this.#byId.has(id)
     );
   }
 
   deleteExpired(): void {
     const now = Date.now();
-    for (const [id, expiresAt] of this.#expiryById) {
-      if (expiresAt <= now) this.#expiryById.delete(id);
-    }
+    for (const token of this.#byId.values()) if (token.expiresAt <= now) this.#remove(token);
+  }
+
+  #remove(token: Revoked): void {
+    this.#byId.delete(token.id);
+    const own = this.#byUser.get(token.username);
+    own?.delete(token);
+    if (own?.size === 0) this.#byUser.delete(token.username);
   }
 
   #warnFull(): void {

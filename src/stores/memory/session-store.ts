@@ -7,6 +7,7 @@ import {
   type SessionStore,
   type StoredSession,
 } from '../session-store.js';
+import { FairCache } from './fair-cache.js';
 
 /** Options of `InMemorySessionStore`. */
 export interface InMemorySessionStoreOptions {
@@ -16,31 +17,35 @@ export interface InMemorySessionStoreOptions {
 
 type Entry = { -readonly [Field in keyof StoredSession]: StoredSession[Field] };
 
-/** So that one account, signing in over and over, cannot push everyone else out. */
-const MAX_SESSIONS_PER_USER = 1000;
+/** Roughly what an attribute takes up beside its text. */
+const ATTRIBUTE_OVERHEAD = 64;
 /** What visitors' sessions may hold between them. Anyone can make one, and fill it with a long URL. */
 const MAX_VISITOR_CHARACTERS = 32 * 1024 * 1024;
 
 /**
  * Keeps sessions in this process; a restart ends them all. When it is full, anonymous visitors'
- * sessions go first, and a signed-in user's goes only to make room for another login.
+ * sessions go first, and a signed-in user's goes only to make room for another login. One
+ * user's sessions are bounded in number and in size, and that user's own make room for them.
  */
 export class InMemorySessionStore implements SessionStore {
   readonly #maxEntries: number;
-  // Not Maps: moving one key to the end, request after request, takes longer the larger a Map is.
+  // Not a Map: moving one key to the end, request after request, takes longer the larger a Map is.
   readonly #anonymous = new LRUCache<string, Entry>({
     maxSize: MAX_VISITOR_CHARACTERS,
     sizeCalculation: (entry) => Math.min(charactersIn(entry), MAX_VISITOR_CHARACTERS),
   });
-  readonly #signedIn = new LRUCache<string, Entry>({
-    maxSize: Number.MAX_SAFE_INTEGER,
-    sizeCalculation: () => 1,
-  });
-  readonly #byUser = new Map<string, Set<Entry>>();
+  readonly #signedIn: FairCache<Entry>;
 
   constructor(options: InMemorySessionStoreOptions = {}) {
     checkOptions('InMemorySessionStore', options, ['maxEntries']);
     this.#maxEntries = integerOption('maxEntries', options.maxEntries, 100_000, 2);
+    this.#signedIn = new FairCache({
+      // A tenth is left to visitors, who need a session before they can sign in.
+      maxEntries: Math.floor(this.#maxEntries * 0.9),
+      ownerOf: (entry) => entry.username ?? '',
+      sizeOf: charactersIn,
+      isSpent: (entry) => !isLive(entry),
+    });
   }
 
   /** How many sessions are held, counting expired ones that have not been cleaned up yet. */
@@ -57,14 +62,11 @@ export class InMemorySessionStore implements SessionStore {
       for (const entry of others.slice(0, Math.max(excess, 0))) entry.revoked = true;
     }
     if (replaces !== undefined) this.delete(replaces);
-    this.#makeRoom(username);
 
     const attributes = new Map(session.attributes);
     const entry = { ...session, attributes, lastAccessedAt: session.createdAt, revoked: false };
     this.#poolOf(entry).set(id, entry);
-    if (username !== null) {
-      this.#byUser.set(username, (this.#byUser.get(username) ?? new Set<Entry>()).add(entry));
-    }
+    if (this.size > this.#maxEntries) this.#anonymous.pop();
     return true;
   }
 
@@ -89,19 +91,13 @@ export class InMemorySessionStore implements SessionStore {
       else attributes.set(name, value);
     }
     // The cache weighs an entry only when it is a new object.
-    if (entry.username === null) this.#anonymous.set(id, { ...entry, attributes });
-    else entry.attributes = attributes;
+    this.#poolOf(entry).set(id, { ...entry, attributes });
     return true;
   }
 
   delete(id: string): void {
     const entry = this.#find(id);
-    if (!entry) return;
-    this.#poolOf(entry).delete(id);
-    if (entry.username === null) return;
-    const entries = this.#byUser.get(entry.username);
-    entries?.delete(entry);
-    if (entries?.size === 0) this.#byUser.delete(entry.username);
+    if (entry) this.#poolOf(entry).delete(id);
   }
 
   revoke(id: string): void {
@@ -120,23 +116,7 @@ export class InMemorySessionStore implements SessionStore {
     }
   }
 
-  #makeRoom(username: string | null): void {
-    if (username !== null) {
-      const own = this.#entriesOf(username);
-      if (own.length >= MAX_SESSIONS_PER_USER) this.#deleteFirst(own);
-      // A tenth is left to visitors, who need a session before they can sign in.
-      if (this.#signedIn.size >= Math.floor(this.#maxEntries * 0.9)) {
-        this.#deleteFirst(this.#signedIn.rvalues());
-      }
-    }
-    if (this.size >= this.#maxEntries) this.#anonymous.pop();
-  }
-
-  #deleteFirst([first]: Iterable<Entry | undefined>): void {
-    if (first) this.delete(first.id);
-  }
-
-  #poolOf(entry: Entry): LRUCache<string, Entry> {
+  #poolOf(entry: Entry): LRUCache<string, Entry> | FairCache<Entry> {
     return entry.username === null ? this.#anonymous : this.#signedIn;
   }
 
@@ -150,19 +130,18 @@ export class InMemorySessionStore implements SessionStore {
   }
 
   /** Least recently used first. */
-  #entriesOf(username: string): Entry[] {
-    const entries = [...(this.#byUser.get(username) ?? [])];
+  #liveEntriesOf(username: string): Entry[] {
+    const entries = this.#signedIn.valuesOf(username).filter(isLive);
     return entries.sort((a, b) => a.lastAccessedAt - b.lastAccessedAt);
   }
+}
 
-  #liveEntriesOf(username: string): Entry[] {
-    const now = Date.now();
-    return this.#entriesOf(username).filter((entry) => !entry.revoked && expiryOf(entry) > now);
-  }
+function isLive(entry: Entry): boolean {
+  return !entry.revoked && expiryOf(entry) > Date.now();
 }
 
 function charactersIn({ id, attributes }: Entry): number {
   let count = id.length;
-  for (const [name, value] of attributes) count += name.length + value.length;
+  for (const [name, value] of attributes) count += name.length + value.length + ATTRIBUTE_OVERHEAD;
   return count;
 }
