@@ -25,6 +25,7 @@ const UNSEEN: Marker = { since: 0, writes: 0 };
 const SINGLE_MARKER = 'all';
 /** Markers that are renewed this soon after a report belong to the same loss. */
 const SAME_LOSS_MS = 1000;
+const CHECK_ALL_EVERY_MS = 60_000;
 const detectors = new WeakMap<object, Map<string, LossDetector>>();
 
 /**
@@ -106,7 +107,9 @@ export class LossDetector {
     const hasOlderTokens = this.#refuses || signedInAt < Math.min(this.#startedAt, since);
     if (outcome === MARKER.made && seen === UNSEEN && hasOlderTokens) this.#warnOfEmptyServer();
     this.#remember(name, { since, writes });
-    if (outcome !== MARKER.kept && !wasPending && this.#perSlot) this.#checkAll(now);
+    // A server that keeps evicting markers must not be kept busy for the sake of a report.
+    const isDue = this.#refuses || now >= this.#pendingSince + CHECK_ALL_EVERY_MS;
+    if (outcome !== MARKER.kept && !wasPending && this.#perSlot && isDue) this.#checkAll(now);
     return { result, since };
   }
 

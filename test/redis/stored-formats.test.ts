@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { redisStores } from 'wardkeep/redis';
 import { hasRedis, startRedis } from '../support/servers/redis.js';
-import { useRedis } from './support.js';
+import { kept, loginKinds } from '../stores/fair-share-contract.js';
+import { hex, useRedis } from './support.js';
 
 describe.skipIf(!hasRedis)('stored Redis keys', () => {
   const redis = useRedis(startRedis);
@@ -17,6 +18,23 @@ describe.skipIf(!hasRedis)('stored Redis keys', () => {
     }
     return { client, timeoutMs: 30_000 };
   }
+
+  it("keep the time of their marker, and count against their user's limit", async () => {
+    const [id, username, since] = ['a'.repeat(64), 'Zoë', 1798135205003];
+    const options = { ...(await restore('usage-and-marker-v1')), maxEntriesPerUser: 1 };
+    vi.spyOn(Date, 'now').mockReturnValue(since + 60_000);
+    const stores = redisStores({ ...options, afterDataLoss: 'refuse' });
+    const isRevoked = (signedInAt) =>
+      stores.revocations.isRevoked({ id: hex(), username, signedInAt });
+    expect([await isRevoked(since - 1), await isRevoked(since)]).toEqual([true, false]);
+    await stores.revocations.revokeToken({ id: hex(), username, signedInAt: 8e12 + 1 }, 9e12);
+    expect(await isRevoked(8e12)).toBe(true);
+
+    for (const { name, add } of loginKinds) {
+      expect(await kept(stores[name], [id])).toHaveLength(1);
+      expect(await kept(stores[name], [id, await add(stores[name], username)])).toHaveLength(1);
+    }
+  });
 
   it('keep their records', async () => {
     const { records } = redisStores(await restore('records-v1'));

@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { createClient } from 'redis';
 import { isInstalled } from './programs.js';
 import {
@@ -71,4 +73,43 @@ export async function startRedisCluster(): Promise<TestServer & { nodes: TestSer
     },
     dispose: () => onAll('dispose'),
   };
+}
+
+/** A master, its replica and one Sentinel that watches them as `main`. */
+export async function startRedisSentinel() {
+  const servers: TestServer[] = [];
+  const dispose = async () => void (await Promise.all(servers.map((server) => server.dispose())));
+  try {
+    servers.push(await startRedis(['--repl-diskless-sync-delay', '0']));
+    const [master] = servers;
+    servers.push(await startRedis(['--replicaof', '127.0.0.1', `${master.port}`]));
+    // Sentinel finds replicas when it starts, and then only every ten seconds.
+    await waitUntil('the replica', async () =>
+      String(await command(master, 'INFO', 'replication')).includes('state=online'),
+    );
+    const [port, folder] = [await freePort(), temporaryFolder('sentinel')];
+    const settings = [
+      `port ${port}`,
+      'bind 127.0.0.1',
+      `sentinel monitor main 127.0.0.1 ${master.port} 1`,
+      'sentinel down-after-milliseconds main 1000',
+      'sentinel failover-timeout main 5000',
+    ];
+    writeFileSync(join(folder, 'sentinel.conf'), `${settings.join('\n')}\n`);
+    servers.push(
+      await startServer({
+        program: 'redis-server',
+        args: ['sentinel.conf', '--sentinel'],
+        ready: /\+slave /,
+        url: `redis://127.0.0.1:${port}`,
+        folder,
+        port,
+      }),
+    );
+  } catch (error) {
+    await dispose();
+    throw error;
+  }
+  const [master, replica, sentinel] = servers;
+  return { master, replica, sentinel, dispose };
 }
