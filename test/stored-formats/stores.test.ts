@@ -136,7 +136,11 @@ test('every kind of Redis key is in a fixture', () => {
   const source = new URL('../../src/redis/', import.meta.url);
   const code = readdirSync(source).map((name) => readFileSync(new URL(name, source), 'utf8'));
   const kinds = [...code.join().matchAll(/\.key\('([\w:-]+)'/g)].map(([, kind]) => kind);
-  const keys = versions.map((version) => read(version, 'redis.jsonl')).join();
+  const further = new URL('fixtures/redis/', import.meta.url);
+  const keys = [
+    ...versions.map((version) => read(version, 'redis.jsonl')),
+    ...readdirSync(further).map((name) => readFileSync(new URL(name, further), 'utf8')),
+  ].join();
   expect(kinds).toContain('session:v1');
   expect(kinds.filter((kind) => !keys.includes(`"wardkeep:${kind}:`))).toEqual([]);
 });
