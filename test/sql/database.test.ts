@@ -268,6 +268,30 @@ onEachEngine((engine) => {
       if (dialect !== 'mysql') await database.query("insert into users values ('ANN', 8)");
     });
 
+    test("a plug-in's tables are made after the features', and upgraded once", async () => {
+      const database = await engine.open();
+      const create = ['create table tags (username varchar(50))'];
+      const first = () => [
+        { table: 'tags', create },
+        'insert into tags select username from users',
+      ];
+      const second = (given) => [`insert into tags values ('${given}')`];
+      // Named like a feature, whose versions it must not share.
+      await migrate(database, [{ name: 'users', migrations: [first] }, 'users']);
+      const upgraded = { name: 'users', migrations: [first, second] };
+      for (let run = 0; run < 2; run++) await migrate(database, ['users', upgraded]);
+      expect(await column(database, 'select * from tags')).toEqual([dialect]);
+
+      await expect(migrate(database, [upgraded, { ...upgraded }])).rejects.toThrow('one name');
+      for (const wrong of [
+        null,
+        { ...upgraded, name: 'Tags' },
+        { name: 'a', migrations: create },
+      ]) {
+        await expect(migrate(database, [wrong])).rejects.toThrow('{ name, migrations }');
+      }
+    });
+
     test('an unknown feature and a newer schema are refused, and the lock is freed', async () => {
       const database = await engine.open();
       await expect(migrate(database, ['user'])).rejects.toThrow('users, groups');

@@ -4,17 +4,19 @@ import type { SqlServer } from '../support/servers/postgres.js';
 import { sqlEngines } from '../support/servers/sql-engines.js';
 
 export interface Engine {
+  name: string;
   dialect: string;
   server: SqlServer;
   /** Opens `url`, or a new and empty database, until the test ends. */
   open(options?: DatabaseOptions, url?: string): Promise<Database>;
 }
 
-/** Declares the same tests on SQLite, PostgreSQL and MariaDB. */
+/** Declares the same tests on each of `sqlEngines`. */
 export function onEachEngine(declare: (engine: Engine) => void) {
   for (const { name, dialect, installed, start } of sqlEngines) {
     describe.skipIf(!installed)(name, () => {
       const engine = {
+        name,
         dialect,
         async open(options, url) {
           const source = url ?? (await engine.server.createDatabase());

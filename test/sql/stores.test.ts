@@ -5,15 +5,18 @@ import {
   migrate,
   openDatabase,
   SqlAttemptStore,
+  SqlRecordStore,
   SqlRefreshTokenStore,
   SqlRememberMeStore,
   SqlRevocationStore,
   SqlSessionStore,
+  sqlStores,
 } from 'wardkeep/sql';
 import { attemptStoreContract } from '../authentication/attempt-store-contract.js';
 import { refreshTokenStoreContract } from '../jwt/refresh-token-store-contract.js';
 import { revocationStoreContract } from '../jwt/revocation-store-contract.js';
 import { sessionRaces } from '../multi-process/session-races.js';
+import { recordStoreContract } from '../stores/record-store-contract.js';
 import { rememberMeStoreContract } from '../web/remember-me/store-contract.js';
 import { newSession, sessionStoreContract } from '../web/session/store-contract.js';
 import { onEachEngine } from './engines.js';
@@ -28,13 +31,7 @@ onEachEngine((engine) => {
   beforeAll(async () => {
     const url = await engine.server.createDatabase();
     pools = await Promise.all([0, 1].map(() => openDatabase(url, { timeoutMs: 30_000 })));
-    await migrate(pools[0], [
-      'sessions',
-      'remember-me',
-      'attempts',
-      'revocations',
-      'refresh-tokens',
-    ]);
+    await sqlStores({ database: pools[0] });
   });
   afterAll(() => Promise.all(pools.map((pool) => pool.close())));
 
@@ -44,6 +41,7 @@ onEachEngine((engine) => {
   sessionRaces('SqlSessionStore', () => new SqlSessionStore(shared()));
   attemptStoreContract('SqlAttemptStore', () => new SqlAttemptStore(shared()));
   rememberMeStoreContract('SqlRememberMeStore', () => new SqlRememberMeStore(shared()));
+  describe('SqlRecordStore', () => recordStoreContract(() => new SqlRecordStore(shared())));
 
   describe('the stores', () => {
     const count = async (database, table) =>
@@ -53,6 +51,53 @@ onEachEngine((engine) => {
       const store = new SqlSessionStore({ database: await engine.open(), timeoutMs: 30_000 });
       await expect(store.load(hex())).rejects.toThrow("await migrate(database, ['sessions'])");
     });
+
+    test('come as a bundle that makes its tables, unless told not to', async () => {
+      const database = await engine.open();
+      const bare = await sqlStores({ database, migrate: false, timeoutMs: 30_000 });
+      await expect(bare.records.load('code', 'a')).rejects.toThrow("['records']");
+      await expect(sqlStores({ database, migrate: 'no' } as never)).rejects.toThrow('true or');
+      const { sessions } = await sqlStores({ database });
+      expect(await bare.records.load('code', 'a')).toBeNull();
+      expect(sessions.location.connection).toBe(bare.sessions.location.connection);
+      expect(sessions.location.connection).not.toBe(
+        new SqlSessionStore(shared()).location.connection,
+      );
+    });
+
+    test("keep an owner's limit of records when creates overlap", async () => {
+      const owner = hex();
+      const create = () =>
+        new SqlRecordStore(shared()).create({ kind: 'key', id: hex(), owner, data: 1 });
+      for (let made = 0; made < 95; made++) await create();
+      const outcomes = await Promise.allSettled(Array.from({ length: 12 }, create));
+      expect(outcomes.filter(({ status }) => status === 'fulfilled')).toHaveLength(5);
+    });
+
+    test.each(['our', "Spring's"])(
+      'keep apart names that differ by control characters, in %s table',
+      async (whose) => {
+        const database = await engine.open();
+        if (whose !== 'our') {
+          await database.query(`create table persistent_logins (username varchar(64) not null,
+            series varchar(64) primary key, token varchar(64) not null, last_used timestamp not null)`);
+        }
+        const { sessions, rememberMe } = await sqlStores({ database, timeoutMs: 30_000 });
+        const longest = `\u001e${'r'.repeat(32)}\u001f`.padEnd(whose === 'our' ? 255 : 64, 'é');
+        const names = ['ann', '\u001eann', '\u001fann', '\u001ea\u001fnn', longest];
+        for (const [index, username] of names.entries()) {
+          await sessions.create(newSession({ username }));
+          const login = { series: `${index}`, username, token: 't', lastUsedAt: Date.now() };
+          await rememberMe.create(login, 60);
+        }
+        for (const [index, username] of names.entries()) {
+          expect(await sessions.listByUser(username)).toMatchObject([{ username }]);
+          expect(await rememberMe.load(`${index}`)).toMatchObject({ username });
+          await rememberMe.deleteByUser(username);
+          expect(await count(database, 'persistent_logins')).toBe(names.length - index - 1);
+        }
+      },
+    );
 
     test('free expired rows beyond one batch, with their attributes, and no others', async () => {
       const database = await engine.open();
@@ -102,6 +147,7 @@ test.each([
   SqlAttemptStore,
   SqlRevocationStore,
   SqlRefreshTokenStore,
+  SqlRecordStore,
 ])('$name refuses wrong options', async (Store) => {
   const database = await openDatabase('sqlite::memory:');
   for (const options of [undefined, {}, database, { database: 'sqlite:app.db' }]) {

@@ -1,13 +1,20 @@
-import type { Migration } from './migration.js';
-import { attempts, refreshTokens, rememberMe, revocations, sessions } from './stores.js';
+import type { SqlMigration } from './migration.js';
+import { attempts, records, refreshTokens, rememberMe, revocations, sessions } from './stores.js';
 import { groups, users } from './users.js';
 
 /** A feature that keeps tables. */
 export type SqlFeature =
-  'users' | 'groups' | 'sessions' | 'remember-me' | 'attempts' | 'revocations' | 'refresh-tokens';
+  | 'users'
+  | 'groups'
+  | 'sessions'
+  | 'remember-me'
+  | 'attempts'
+  | 'revocations'
+  | 'refresh-tokens'
+  | 'records';
 
 /** Each feature's migrations, oldest first. A migration's version is its place, counted from 1. */
-export const features: Record<SqlFeature, readonly Migration[]> = {
+export const features: Record<SqlFeature, readonly SqlMigration[]> = {
   users,
   groups,
   sessions,
@@ -15,4 +22,5 @@ export const features: Record<SqlFeature, readonly Migration[]> = {
   attempts,
   revocations,
   'refresh-tokens': refreshTokens,
+  records,
 };

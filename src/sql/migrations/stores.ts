@@ -1,5 +1,5 @@
 import type { SqlDialect } from '../database.js';
-import type { Migration, Step } from './migration.js';
+import type { SqlMigration, SqlMigrationStep } from './migration.js';
 
 /** Text that is compared exactly. MySQL's collations ignore case, trailing spaces or both. */
 function exact(dialect: SqlDialect, bytes = 64): string {
@@ -11,7 +11,12 @@ function longText(dialect: SqlDialect): string {
 }
 
 /** A table, with an index on each column of `indexed`. In MySQL it is one statement, so all or none. */
-function table(dialect: SqlDialect, name: string, columns: string[], indexed: string[] = []): Step {
+function table(
+  dialect: SqlDialect,
+  name: string,
+  columns: string[],
+  indexed: string[] = [],
+): SqlMigrationStep {
   const create = (parts: string[]): string => `create table ${name} (${parts.join(', ')})`;
   if (dialect === 'mysql') {
     const indexes = indexed.map((column) => `index (${column})`);
@@ -22,8 +27,8 @@ function table(dialect: SqlDialect, name: string, columns: string[], indexed: st
 }
 
 /** The tables of `SqlSessionStore`. */
-export const sessions: readonly Migration[] = [
-  (dialect: SqlDialect): Step[] => [
+export const sessions: readonly SqlMigration[] = [
+  (dialect: SqlDialect): SqlMigrationStep[] => [
     table(
       dialect,
       'wardkeep_sessions',
@@ -53,8 +58,8 @@ export const sessions: readonly Migration[] = [
 ];
 
 /** Spring Security's `persistent_logins`, and beside it what that has no column for. */
-export const rememberMe: readonly Migration[] = [
-  (dialect: SqlDialect): Step[] => {
+export const rememberMe: readonly SqlMigration[] = [
+  (dialect: SqlDialect): SqlMigrationStep[] => {
     const text = dialect === 'mysql' ? 'character set utf8mb4 collate utf8mb4_bin' : '';
     return [
       table(
@@ -84,8 +89,8 @@ export const rememberMe: readonly Migration[] = [
 ];
 
 /** The table of `SqlAttemptStore`. */
-export const attempts: readonly Migration[] = [
-  (dialect: SqlDialect): Step[] => [
+export const attempts: readonly SqlMigration[] = [
+  (dialect: SqlDialect): SqlMigrationStep[] => [
     table(
       dialect,
       'wardkeep_attempts',
@@ -100,8 +105,8 @@ export const attempts: readonly Migration[] = [
 ];
 
 /** The tables of `SqlRevocationStore`. */
-export const revocations: readonly Migration[] = [
-  (dialect: SqlDialect): Step[] => [
+export const revocations: readonly SqlMigration[] = [
+  (dialect: SqlDialect): SqlMigrationStep[] => [
     table(
       dialect,
       'wardkeep_revoked_tokens',
@@ -116,8 +121,8 @@ export const revocations: readonly Migration[] = [
 ];
 
 /** The table of `SqlRefreshTokenStore`. */
-export const refreshTokens: readonly Migration[] = [
-  (dialect: SqlDialect): Step[] => [
+export const refreshTokens: readonly SqlMigration[] = [
+  (dialect: SqlDialect): SqlMigrationStep[] => [
     table(
       dialect,
       'wardkeep_refresh_tokens',
@@ -130,5 +135,27 @@ export const refreshTokens: readonly Migration[] = [
       ],
       ['expires_at'],
     ),
+  ],
+];
+
+/** The tables of `SqlRecordStore`. */
+export const records: readonly SqlMigration[] = [
+  (dialect: SqlDialect): SqlMigrationStep[] => [
+    table(
+      dialect,
+      'wardkeep_records',
+      [
+        `record_key ${exact(dialect)} not null primary key`,
+        `owner_key ${exact(dialect)} not null`,
+        'kind varchar(128) not null',
+        `id ${longText(dialect)} not null`,
+        `owner ${longText(dialect)} not null`,
+        `data ${longText(dialect)} not null`,
+        `version ${exact(dialect)} not null`,
+        'expires_at bigint',
+      ],
+      ['owner_key', 'expires_at'],
+    ),
+    table(dialect, 'wardkeep_record_locks', [`id ${exact(dialect, 4)} not null primary key`]),
   ],
 ];

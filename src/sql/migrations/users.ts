@@ -1,5 +1,5 @@
 import type { SqlDialect } from '../database.js';
-import type { Migration, Step } from './migration.js';
+import type { SqlMigration, SqlMigrationStep } from './migration.js';
 
 const GENERATED_KEY = {
   sqlite: 'integer primary key autoincrement',
@@ -25,8 +25,8 @@ function exactColumn(dialect: SqlDialect, name: string): string {
 }
 
 /** Spring Security's `users` and `authorities`. */
-export const users: readonly Migration[] = [
-  (dialect: SqlDialect): Step[] => [
+export const users: readonly SqlMigration[] = [
+  (dialect: SqlDialect): SqlMigrationStep[] => [
     {
       table: 'users',
       create: [
@@ -52,8 +52,8 @@ export const users: readonly Migration[] = [
 ];
 
 /** Spring Security's `groups`, `group_authorities` and `group_members`. */
-export const groups: readonly Migration[] = [
-  (dialect: SqlDialect): Step[] => [
+export const groups: readonly SqlMigration[] = [
+  (dialect: SqlDialect): SqlMigrationStep[] => [
     {
       table: 'groups',
       create: [

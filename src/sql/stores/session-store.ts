@@ -39,10 +39,12 @@ const MAX_ACCESS_LAG_MS = 60_000;
  * now and then a write of the time of access.
  */
 export class SqlSessionStore implements SessionStore {
+  readonly location: { readonly connection: object; readonly name: string };
   readonly #tables: StoreTables;
 
   constructor(options: SqlStoreOptions) {
     this.#tables = new StoreTables('SqlSessionStore', 'sessions', options);
+    this.location = Object.freeze({ connection: options.database, name: 'wardkeep_sessions' });
   }
 
   create(session: NewSession, { replaces, limit }: CreateSessionOptions = {}): Promise<boolean> {
@@ -86,11 +88,9 @@ export class SqlSessionStore implements SessionStore {
   }
 
   update(id: string, changes: ReadonlyMap<string, string | null>): Promise<boolean> {
-    // A SQLite transaction already has the file to itself.
-    const lock = this.#tables.dialect === 'sqlite' ? '' : 'for update';
     return this.#tables.transaction(async (transaction) => {
       const { values } = await transaction.query(
-        `select 1 from wardkeep_sessions where id = ? and ${LIVE} ${lock}`,
+        `select 1 from wardkeep_sessions where id = ? and ${LIVE} ${this.#tables.forUpdate}`,
         [id, Date.now()],
       );
       if (values.length === 0) return false;
@@ -134,12 +134,7 @@ export class SqlSessionStore implements SessionStore {
     limit: SessionLimit,
     replaces: string | undefined,
   ): Promise<boolean> {
-    // One user's logins queue for a row. Users share 65,536 of them, so the table needs no cleaning.
-    await transaction.query(
-      `insert into wardkeep_session_locks (id) values (?)
-        ${this.#tables.onConflict('id')} id = ${this.#tables.inserted('id')}`,
-      [userKey.slice(0, 4)],
-    );
+    await this.#tables.lock(transaction, 'wardkeep_session_locks', userKey);
     // What is not counted must be gone, or a load that is under way could still renew it.
     await transaction.query(
       'delete from wardkeep_sessions where user_key = ? and expires_at <= ?',

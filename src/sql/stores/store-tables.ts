@@ -29,6 +29,8 @@ const MAX_BATCHES = 1000;
 /** A store's way to its tables. */
 export class StoreTables {
   readonly dialect: SqlDialect;
+  /** Ends a SELECT that locks its rows. A SQLite transaction already has the file to itself. */
+  readonly forUpdate: string;
   readonly #owner: string;
   readonly #feature: SqlFeature;
   readonly #database: Database;
@@ -41,6 +43,7 @@ export class StoreTables {
     this.#owner = owner;
     this.#feature = feature;
     this.dialect = this.#database.dialect;
+    this.forUpdate = this.dialect === 'sqlite' ? '' : 'for update';
   }
 
   query<Row>(sql: string, parameters: readonly SqlValue[]): Promise<QueryResult<Row>> {
@@ -70,6 +73,17 @@ export class StoreTables {
   /** In those assignments, the value that the INSERT brought. */
   inserted(column: string): string {
     return this.dialect === 'mysql' ? `values(${column})` : `excluded.${column}`;
+  }
+
+  /**
+   * Makes other transactions for the same hash wait until this one ends. Hashes share the 65,536
+   * rows of `table`, so it needs no cleaning.
+   */
+  async lock(transaction: Queryable, table: string, hash: string): Promise<void> {
+    await transaction.query(
+      `insert into ${table} (id) values (?) ${this.onConflict('id')} id = ${this.inserted('id')}`,
+      [hash.slice(0, 4)],
+    );
   }
 
   /** Deletes the rows that meet `condition`, in batches, so that no request waits long behind it. */
