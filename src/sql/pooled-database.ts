@@ -1,7 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { Awaitable } from '../core/awaitable.js';
+import { attempt, type Awaitable, isPromiseLike } from '../core/awaitable.js';
 import { checkOptions, integerOption } from '../core/options.js';
-import { withTimeout } from '../core/timeout.js';
 import { DatabaseError } from './database-error.js';
 import type { Database, Queryable, QueryResult, SqlDialect, SqlValue } from './database.js';
 import { ignoreError, type Connection, type Driver } from './drivers/driver.js';
@@ -21,6 +20,7 @@ export class PooledDatabase implements Database {
   readonly #timeoutMs: number;
   readonly #statements: LRUCache<string, ParsedStatement>;
   readonly #calls = new Set<Promise<unknown>>();
+  readonly #returning = new Set<Promise<unknown>>();
   #closing: Promise<void> | undefined;
 
   constructor(driver: Driver, timeoutMs: number) {
@@ -31,6 +31,11 @@ export class PooledDatabase implements Database {
       max: 500,
       memoMethod: (sql) => parseStatement(sql, driver.dialect),
     });
+  }
+
+  /** Whether `close` has been called. */
+  get isClosed(): boolean {
+    return this.#closing !== undefined;
   }
 
   query<Row>(sql: string, parameters?: readonly SqlValue[]): Promise<QueryResult<Row>> {
@@ -55,9 +60,9 @@ export class PooledDatabase implements Database {
   }
 
   close(): Promise<void> {
-    // A server that is down or hangs cannot say goodbye, and need not.
     return (this.#closing ??= Promise.allSettled(this.#calls)
-      .then(() => withTimeout('The database', this.#timeoutMs, this.#driver.close()))
+      .then(() => Promise.all(this.#returning))
+      .then(() => this.#driver.close())
       .catch(ignoreError));
   }
 
@@ -134,12 +139,21 @@ export class PooledDatabase implements Database {
     }
   }
 
+  /**
+   * The caller does not wait for this, but the next in the queue does: otherwise abandoned
+   * connections and their successors would add up on the server.
+   */
   #giveBack(connection: Connection, reusable: boolean): void {
-    try {
-      if (reusable) connection.release();
-      else connection.destroy();
-    } finally {
-      this.#driver.gate.leave();
-    }
+    const { gate } = this.#driver;
+    const ending = attempt(
+      () => (reusable ? connection.release() : connection.destroy()),
+      ignoreError,
+    );
+    if (!isPromiseLike(ending)) return gate.leave();
+    const returned: Promise<void> = Promise.resolve(ending).then(() => {
+      this.#returning.delete(returned);
+      gate.leave();
+    });
+    this.#returning.add(returned);
   }
 }

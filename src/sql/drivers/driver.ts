@@ -1,3 +1,4 @@
+import type { Awaitable } from '../../core/awaitable.js';
 import type { SqlDialect, SqlValue } from '../database.js';
 import type { Gate } from '../gate.js';
 import type { ParsedStatement } from '../placeholders.js';
@@ -20,11 +21,15 @@ export interface Connection {
    * had given up on them filled the server's connections.
    */
   begin(timeoutMs: number): Promise<unknown>;
-  /** Runs a statement such as COMMIT, which has neither parameters nor rows. */
-  control(sql: string): Promise<unknown>;
-  release(): void;
-  /** Gives up a connection whose state is unknown. An open transaction is rolled back. */
-  destroy(): void;
+  /** Ends the transaction. */
+  control(sql: 'commit' | 'rollback'): Promise<unknown>;
+  /** Hands the connection back, with the settings that it came with. */
+  release(): Awaitable<void>;
+  /**
+   * Gives up a connection whose state is unknown. A running statement is cancelled, and an open
+   * transaction is rolled back. Like `release`, it waits only briefly for the server.
+   */
+  destroy(): Awaitable<void>;
 }
 
 /** What differs between engines. */
@@ -33,6 +38,7 @@ export interface Driver {
   /** Bounds the connections that are in use at once. */
   readonly gate: Gate;
   connect(): Promise<Connection>;
+  /** Leaves no socket open, even to a server that does not answer. */
   close(): Promise<void>;
 }
 

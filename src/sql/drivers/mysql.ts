@@ -1,16 +1,27 @@
+import { connect as connectSocket, type Socket } from 'node:net';
 import { promisify } from 'node:util';
+import { log } from '../../core/logger.js';
 import { importPeer } from '../../core/optional-peer.js';
-import type { SqlValue } from '../database.js';
+import { DatabaseError } from '../database-error.js';
 import { Gate } from '../gate.js';
-import { readBoolean, readInteger, readTimestamp, writeTimestamp } from '../values.js';
 import {
   ignoreError,
   serverLimitSeconds,
   type Connection,
   type Driver,
-  type DriverResult,
   type DriverSettings,
 } from './driver.js';
+import {
+  describeSession,
+  discard,
+  killStatement,
+  type MysqlConnection,
+  type MysqlSession,
+  send,
+} from './mysql-session.js';
+import { PASSWORD_ADVICE, readMysqlUrl } from './mysql-url.js';
+import { type Field, type Outcome, READING, toParameter, toResult } from './mysql-values.js';
+import { finishesInTime, OpenSockets } from './shutdown.js';
 
 /** The parts of a mysql2 pool, in its callback form, that are used. */
 export interface MysqlPool {
@@ -18,67 +29,26 @@ export interface MysqlPool {
   end(callback: (error?: Error | null) => void): void;
 }
 
-type Outcome =
-  unknown[][] | { affectedRows: number; insertId: number | string; serverStatus: number };
-
-interface MysqlConnection {
-  execute(
-    options: object,
-    callback: (error: Error | null, outcome: Outcome, fields?: Field[]) => void,
-  ): void;
-  query(sql: string, callback: (error: Error | null, outcome: Outcome) => void): void;
-  on(event: 'error', listener: () => void): unknown;
-  off(event: 'error', listener: () => void): MysqlConnection;
-  release(): void;
-  destroy(): void;
-  stream?: { destroy(): void };
+/** What is known of a pool that was made from a URL. */
+interface OwnedPool {
+  readonly sockets: OpenSockets;
+  readonly canSendPassword: boolean;
 }
 
-interface Field {
-  name: string;
-  columnType: number;
-  columnLength: number;
-}
-
-const [TINYINT, TIMESTAMP, BIGINT, DATETIME, BIT] = [1, 7, 8, 12, 16];
-const AUTOCOMMIT = 2;
-
-// They go with each query, so the settings of the application's own pool don't matter.
-const READING = {
-  rowsAsArray: true,
-  nestTables: false,
-  namedPlaceholders: false,
-  dateStrings: true,
-  supportBigNumbers: true,
-  bigNumberStrings: true,
-};
-
-function fromColumn(value: unknown, { columnType, columnLength }: Field): unknown {
-  if (typeof value === 'string') {
-    if (columnType === BIGINT) return readInteger(value);
-    if (columnType === DATETIME || columnType === TIMESTAMP) return readTimestamp(value);
-  }
-  if (columnLength !== 1) return value;
-  if (columnType === BIT && value instanceof Uint8Array) return readBoolean(value[0]);
-  return columnType === TINYINT ? readBoolean(value) : value;
-}
-
-function toParameter(value: SqlValue): unknown {
-  if (value instanceof Uint8Array) return Buffer.from(value);
-  return value instanceof Date ? writeTimestamp(value) : value;
-}
-
-function toResult(outcome: Outcome, fields: Field[] = []): DriverResult {
-  if (!Array.isArray(outcome)) {
-    const insertId = readInteger(String(outcome.insertId));
-    return { columns: [], values: [], affected: outcome.affectedRows, insertId };
-  }
-  return {
-    columns: fields.map((field) => field.name),
-    values: outcome.map((row) => fields.map((field, index) => fromColumn(row[index], field))),
-    affected: 0,
-  };
-}
+const IN_TRANSACTION = 1;
+const AUTOCOMMIT_OFF =
+  'The mysql2 pool has autocommit off, or a transaction left open. Turn autocommit on, or give ' +
+  'openDatabase a URL.';
+const ADVICE = new Map([
+  [
+    'PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED',
+    `MySQL needs a safe way to receive the password. ${PASSWORD_ADVICE}`,
+  ],
+  [
+    'HANDSHAKE_SSL_ERROR',
+    "TLS failed. Name the server's CA with ?ssl-ca=FILE, and use the host name in its certificate.",
+  ],
+]);
 
 /** Only MariaDB reads the comment. MySQL has no limit for an idle transaction. */
 function limitsFor(timeoutMs: number): string {
@@ -86,69 +56,135 @@ function limitsFor(timeoutMs: number): string {
   return `innodb_lock_wait_timeout = ${seconds} /*M!100300 , idle_transaction_timeout = ${seconds} */`;
 }
 
-/** Without autocommit a revocation would never be committed, and a check would see old rows. */
-function requireAutocommit(outcome: Outcome): void {
-  if (!Array.isArray(outcome) && (outcome.serverStatus & AUTOCOMMIT) !== 0) return;
-  throw new Error('The mysql2 pool has autocommit off. Turn it on, or give openDatabase a URL.');
+function withAdvice(error: Error & { code?: string }): never {
+  const advice = ADVICE.get(error.code ?? '');
+  if (advice === undefined) throw error;
+  const reason = error.code === 'HANDSHAKE_SSL_ERROR' ? ` (${error.message})` : '';
+  throw new DatabaseError('unavailable', advice + reason, error.code);
+}
+
+/** The socket that mysql2 would open, which it offers no other way to reach while connecting. */
+function openSocket(config: { socketPath?: string; host: string; port: number }): Socket {
+  const { socketPath, host, port } = config;
+  if (socketPath) return connectSocket(socketPath);
+  return connectSocket({ host, port, noDelay: true, keepAlive: true });
 }
 
 /** Makes a pool for a `mysql://` URL. */
 export async function openMysql(url: string, settings: DriverSettings): Promise<Driver> {
+  const { options, canSendPassword } = readMysqlUrl(url);
   const { default: mysql } = await importPeer('mysql2', 'MySQL or MariaDB', () => import('mysql2'));
+  const sockets = new OpenSockets();
   const pool = mysql.createPool({
-    uri: url,
+    ...options,
     connectionLimit: settings.maxConnections,
     connectTimeout: settings.timeoutMs,
     // The server has one limit for all its clients.
     maxPreparedStatements: 200,
+    stream: ({ config }: { config: Parameters<typeof openSocket>[0] }) =>
+      sockets.add(openSocket(config)),
   });
-  return mysqlDriver(pool as unknown as MysqlPool, settings, true);
+  return mysqlDriver(pool as unknown as MysqlPool, settings, { sockets, canSendPassword });
 }
 
-/** Drives a pool. One that is not `owned` keeps its settings and is never ended. */
-export function mysqlDriver(pool: MysqlPool, settings: DriverSettings, owned = false): Driver {
-  const prepared = new WeakMap<MysqlConnection, Promise<unknown>>();
-  const getConnection = promisify(pool.getConnection.bind(pool));
+/** Drives a pool. One that is not `owned` gets its settings back after each call, and stays open. */
+export function mysqlDriver(pool: MysqlPool, settings: DriverSettings, owned?: OwnedPool): Driver {
+  const sessions = new WeakMap<MysqlConnection, MysqlSession>();
+  const fromPool = promisify(pool.getConnection.bind(pool));
+  let shouldWarn = owned?.canSendPassword === false;
+
+  async function getConnection(): Promise<MysqlConnection> {
+    const connection = await fromPool().catch(withAdvice);
+    connection.off('error', ignoreError).on('error', ignoreError);
+    return connection;
+  }
+
+  /** Runs once for each connection. */
+  async function setUp(connection: MysqlConnection): Promise<MysqlSession> {
+    if (owned) {
+      const limits = limitsFor(settings.timeoutMs);
+      await send(connection, `set time_zone = '+00:00', autocommit = 1, ${limits}`);
+    }
+    const session = await describeSession(connection);
+    // Without autocommit a revocation would never be committed, and a check would see old rows.
+    if (!session.autocommit) throw new Error(AUTOCOMMIT_OFF);
+    if (shouldWarn && !session.isMariaDb) {
+      shouldWarn = false;
+      log('warn', `MySQL may refuse this connection once it has restarted. ${PASSWORD_ADVICE}`);
+    }
+    sessions.set(connection, session);
+    return session;
+  }
 
   async function connect(): Promise<Connection> {
     const connection = await getConnection();
-    const control = promisify(connection.query.bind(connection));
-    let ready = prepared.get(connection);
-    if (!ready) {
-      connection.off('error', ignoreError).on('error', ignoreError);
-      ready = owned
-        ? control(`set time_zone = '+00:00', autocommit = 1, ${limitsFor(settings.timeoutMs)}`)
-        : control('do 0').then(requireAutocommit);
-      ready.catch(() => prepared.delete(connection));
-      prepared.set(connection, ready);
+    // Assignments that undo this caller's changes to the session's settings.
+    const toRestore: string[] = [];
+    let ready: Promise<MysqlSession> | undefined;
+    let began = false;
+    let running = false;
+
+    async function prepare(): Promise<MysqlSession> {
+      const session = sessions.get(connection) ?? (await setUp(connection));
+      // The server converts a TIMESTAMP column to and from the session's zone.
+      if (!session.inUtc) {
+        toRestore.push(`time_zone = ${connection.escape(session.timeZone)}`);
+        await send(connection, "set time_zone = '+00:00'");
+      }
+      return session;
     }
+
+    async function destroy(): Promise<void> {
+      const session = sessions.get(connection);
+      const mustKill = running;
+      discard(connection);
+      // A statement that waits for a lock does not notice that its client has gone.
+      if (mustKill && session) await finishesInTime(killStatement(session, getConnection));
+    }
+
     return {
-      control,
+      control: (sql) => send(connection, sql),
       async begin(timeoutMs) {
-        await ready;
+        const { isMariaDb } = await (ready ??= prepare());
+        const changes: string[] = [];
         if (owned && timeoutMs > settings.timeoutMs) {
-          await control(`set ${limitsFor(timeoutMs)}`);
-          // The next caller sets the usual limits again.
-          prepared.delete(connection);
+          changes.push(limitsFor(timeoutMs));
+          toRestore.push(limitsFor(settings.timeoutMs));
         }
-        await control('set transaction isolation level read committed');
-        await control('begin');
+        if (owned && !isMariaDb) {
+          // It ends any idle connection, so it must hold only during the transaction.
+          changes.push(`wait_timeout = ${serverLimitSeconds(timeoutMs)}`);
+          toRestore.push('wait_timeout = default');
+        }
+        if (changes.length > 0) await send(connection, `set ${changes.join(', ')}`);
+        await send(connection, 'set transaction isolation level read committed');
+        await send(connection, 'begin');
+        began = true;
       },
       async run({ pieces }, parameters) {
-        await ready;
+        await (ready ??= prepare());
         // `execute` binds on the server, where `query` would splice the values into the text.
         const request = { ...READING, sql: pieces.join('?'), values: parameters.map(toParameter) };
+        running = true;
         const [outcome, fields] = await new Promise<[Outcome, Field[]?]>((resolve, reject) => {
-          connection.execute(request, (error, ...rest) => (error ? reject(error) : resolve(rest)));
+          connection.execute(request, (error, ...rest) => {
+            running = false;
+            return error ? reject(error) : resolve(rest);
+          });
         });
+        // The application has changed this connection since it was checked.
+        if (!began && !Array.isArray(outcome) && (outcome.serverStatus & IN_TRANSACTION) !== 0) {
+          throw new DatabaseError('unavailable', AUTOCOMMIT_OFF);
+        }
         return toResult(outcome, fields);
       },
-      release: () => connection.release(),
-      destroy() {
-        connection.destroy();
-        // That only half-closes the socket, which a server that hangs would keep open.
-        connection.stream?.destroy();
+      release() {
+        if (toRestore.length === 0) return connection.release();
+        return finishesInTime(send(connection, `set ${toRestore.join(', ')}`)).then((restored) =>
+          restored ? connection.release() : discard(connection),
+        );
       },
+      destroy,
     };
   }
 
@@ -156,6 +192,6 @@ export function mysqlDriver(pool: MysqlPool, settings: DriverSettings, owned = f
     dialect: 'mysql',
     gate: new Gate(settings.maxConnections),
     connect,
-    close: async () => void (owned && (await promisify(pool.end.bind(pool))())),
+    close: async () => owned?.sockets.closeAfter(promisify(pool.end.bind(pool))()),
   };
 }

@@ -9,16 +9,20 @@ import {
   type Driver,
   type DriverSettings,
 } from './driver.js';
+import { cancelStatement, type CancelTarget } from './postgres-cancel.js';
+import { closed, finishesInTime, OpenSockets } from './shutdown.js';
 
 /** The parts of a pg `Pool` that are used. */
 export interface PostgresPool {
+  readonly options?: { readonly stream?: unknown };
   connect(): Promise<PostgresClient>;
+  on(event: 'connect', listener: (client: PostgresClient) => void): unknown;
   on(event: 'error', listener: () => void): unknown;
   off(event: 'error', listener: () => void): unknown;
   end(): Promise<void>;
 }
 
-interface PostgresClient {
+interface PostgresClient extends CancelTarget {
   query(query: string | object): Promise<{
     command: string;
     fields: { name: string }[];
@@ -75,19 +79,65 @@ export function postgresDriver(
   settings: DriverSettings,
   owned = false,
 ): Driver {
-  const inUtc = new WeakSet<PostgresClient>();
+  const sockets = new OpenSockets();
+  // Each client's own DateStyle, as it is between our calls.
+  const dateStyles = new WeakMap<PostgresClient, string>();
   pool.on('error', ignoreError);
+  if (owned) pool.on('connect', ({ connection }) => connection && sockets.add(connection.stream));
+
+  async function dateStyleOf(client: PostgresClient): Promise<string> {
+    if (owned) {
+      await client.query("set time zone 'UTC'; set datestyle = 'ISO'");
+      return 'ISO';
+    }
+    const { rows } = await client.query({ text: 'show datestyle', rowMode: 'array', types });
+    return String(rows[0]?.[0]);
+  }
 
   async function connect(): Promise<Connection> {
     const client = await pool.connect();
     client.on('error', ignoreError);
-    async function query(request: string | object) {
-      if (owned && !inUtc.has(client)) {
-        await client.query("set time zone 'UTC'");
-        inUtc.add(client);
+    let styleToRestore: string | undefined;
+    let running: Promise<unknown> | undefined;
+    let abandoned = false;
+
+    async function send(request: string | object) {
+      const style = dateStyles.get(client) ?? (await dateStyleOf(client));
+      dateStyles.set(client, style);
+      // The other styles name a zone by an abbreviation, which cannot be read back.
+      if (!style.startsWith('ISO') && styleToRestore === undefined) {
+        styleToRestore = style;
+        await client.query("set datestyle = 'ISO'");
       }
+      if (abandoned) throw new Error('The call was given up.');
       return client.query(request);
     }
+
+    function query(request: string | object) {
+      const answer = send(request).finally(() => (running = undefined));
+      running = answer.catch(ignoreError);
+      return answer;
+    }
+
+    function release(): void {
+      client.release();
+      client.off('error', ignoreError);
+    }
+
+    async function destroy(): Promise<void> {
+      abandoned = true;
+      // A server process that waits for a lock does not notice that its client has gone.
+      const hangs =
+        running &&
+        !(await finishesInTime(
+          Promise.all([running, cancelStatement(client, pool.options?.stream)]),
+        ));
+      client.release(true);
+      const socket = client.connection?.stream;
+      if (socket && !hangs) await finishesInTime(closed(socket));
+      socket?.destroy();
+    }
+
     return {
       control: query,
       begin(timeoutMs) {
@@ -111,10 +161,13 @@ export function postgresDriver(
         };
       },
       release() {
-        client.release();
-        client.off('error', ignoreError);
+        if (styleToRestore === undefined) return release();
+        const text = "select set_config('datestyle', $1, false)";
+        return finishesInTime(client.query({ text, values: [styleToRestore] })).then((restored) =>
+          restored ? release() : destroy(),
+        );
       },
-      destroy: () => client.release(true),
+      destroy,
     };
   }
 
@@ -122,6 +175,7 @@ export function postgresDriver(
     dialect: 'postgres',
     gate: new Gate(settings.maxConnections),
     connect,
-    close: async () => void (owned ? await pool.end() : pool.off('error', ignoreError)),
+    close: async () =>
+      void (owned ? await sockets.closeAfter(pool.end()) : pool.off('error', ignoreError)),
   };
 }

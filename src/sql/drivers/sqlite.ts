@@ -1,8 +1,10 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { log } from '../../core/logger.js';
 import { importPeer } from '../../core/optional-peer.js';
+import { DatabaseError } from '../database-error.js';
 import type { SqlValue } from '../database.js';
 import { Gate } from '../gate.js';
 import { translateError } from '../translate-error.js';
@@ -120,31 +122,81 @@ export function sqliteDriver(handle: SqliteHandle, owned = false): Driver {
     memoMethod: (sql) => handle.prepare(sql),
   });
 
+  let warned = false;
+
+  /** SQLite's own wait for a lock, five seconds in better-sqlite3, would block the event loop. */
+  function withoutBusyTimeout<T>(action: () => T): T {
+    if (owned) return action();
+    const timeoutMs = Number(statements.memo('pragma busy_timeout').raw(true).all([])[0]?.[0]);
+    if (!timeoutMs) return action();
+    handle.exec('pragma busy_timeout = 0');
+    try {
+      return action();
+    } finally {
+      handle.exec(`pragma busy_timeout = ${timeoutMs}`);
+    }
+  }
+
+  /** Runs a statement and commits it in one synchronous step, which nothing else can join. */
+  function autocommit(sql: string, run: () => DriverResult): DriverResult {
+    // libsql leaves a statement that met a lock running, and nothing after it is committed.
+    // So the lock is taken first: to read, by a harmless read.
+    handle.exec(READS.test(sql) ? 'begin' : 'begin immediate');
+    try {
+      handle.exec('pragma schema_version');
+      const result = run();
+      handle.exec('commit');
+      return result;
+    } finally {
+      if (handle.inTransaction) handle.exec('rollback');
+    }
+  }
+
   async function connect(): Promise<Connection> {
     // libsql aborts the process when a closed handle is used.
     if (!handle.open) throw new Error('The SQLite handle is closed.');
-    const inOthersTransaction = handle.inTransaction;
     let held = true;
-    // SQLite's own wait for another process's lock would block the event loop.
-    async function whenUnlocked<T>(action: () => T): Promise<T> {
+    let began = false;
+    let waitsForApplication = false;
+
+    /**
+     * Repeats `action` while another process has the file locked. A write also waits for the
+     * application's own transaction on this handle, whose rollback would undo it.
+     */
+    async function whenFree<T>(access: 'read' | 'write', action: () => T): Promise<T> {
       for (let delay = 1; ; delay = Math.min(delay * 2, 25)) {
         if (!held || !handle.open) throw new Error('The SQLite handle is closed.');
+        if (began && !handle.inTransaction) {
+          began = false;
+          throw new DatabaseError('unavailable', 'Other code ended the SQLite transaction.');
+        }
+        waitsForApplication = access === 'write' && !began && handle.inTransaction;
         try {
-          return action();
+          if (!waitsForApplication) return withoutBusyTimeout(action);
         } catch (error) {
           if (!isBusy(error)) throw error;
         }
         await sleep(delay);
       }
     }
-    const control = (sql: string) => whenUnlocked(() => handle.exec(sql));
-    function rollBack(): void {
-      if (handle.open && handle.inTransaction && !inOthersTransaction) handle.exec('rollback');
-    }
+
     return {
-      control,
-      // A deferred transaction could fail at its first write, if another process wrote.
-      begin: () => control('begin immediate'),
+      async begin() {
+        // The application's pending promise callbacks run first, so that they stay outside.
+        if (!owned) await nextTurn();
+        await whenFree('write', () => {
+          // A deferred transaction could fail at its first write, if another process wrote.
+          handle.exec('begin immediate');
+          began = true;
+        });
+      },
+      async control(sql) {
+        if (!began) throw new Error('No transaction is open.');
+        await whenFree('write', () => {
+          handle.exec(sql);
+          began = false;
+        });
+      },
       async run({ pieces, continues }, parameters) {
         const sql = pieces.join('?');
         // The servers refuse a second statement. libsql would drop it without a word.
@@ -152,24 +204,21 @@ export function sqliteDriver(handle: SqliteHandle, owned = false): Driver {
           throw new Error('A query takes one statement at a time.');
         }
         const run = () => execute(statements.memo(sql), sql, parameters.map(toParameter));
-        if (handle.inTransaction || NEVER_IN_TRANSACTION.test(sql)) return whenUnlocked(run);
-        // libsql leaves a statement that met a lock running, and nothing after it is committed.
-        // So the lock is taken first: to read, by a harmless read.
-        try {
-          await control(READS.test(sql) ? 'begin' : 'begin immediate');
-          await control('pragma schema_version');
-          const result = await whenUnlocked(run);
-          await control('commit');
-          return result;
-        } catch (error) {
-          if (held) rollBack();
-          throw error;
-        }
+        return whenFree(READS.test(sql) ? 'read' : 'write', () =>
+          handle.inTransaction || NEVER_IN_TRANSACTION.test(sql) ? run() : autocommit(sql, run),
+        );
       },
       release() {},
       destroy() {
         held = false;
-        rollBack();
+        if (began && handle.open && handle.inTransaction) handle.exec('rollback');
+        if (!waitsForApplication || warned) return;
+        warned = true;
+        log(
+          'warn',
+          "A write timed out waiting for the application's own transaction on a shared SQLite " +
+            'handle. Keep such transactions short, and make no Wardkeep write inside one.',
+        );
       },
     };
   }

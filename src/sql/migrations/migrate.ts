@@ -2,6 +2,7 @@ import { ConfigurationError } from '../../core/exceptions.js';
 import { DatabaseError } from '../database-error.js';
 import type { Database, Queryable } from '../database.js';
 import { PooledDatabase } from '../pooled-database.js';
+import { addColumns } from './added-columns.js';
 import { features, type SqlFeature } from './features.js';
 import type { SqlSchema } from './migration.js';
 
@@ -41,7 +42,10 @@ export async function migrate(
         version integer not null,
         primary key (feature, version))`);
     }
-    for (const schema of schemas) await upgrade(connection, schema);
+    for (const schema of schemas) {
+      await upgrade(connection, schema);
+      await addColumns(connection, schema.name);
+    }
   });
 }
 

@@ -2,7 +2,7 @@ import type { SqlDialect } from '../database.js';
 import type { SqlMigration, SqlMigrationStep } from './migration.js';
 
 /** Text that is compared exactly. MySQL's collations ignore case, trailing spaces or both. */
-function exact(dialect: SqlDialect, bytes = 64): string {
+export function exact(dialect: SqlDialect, bytes = 64): string {
   return dialect === 'mysql' ? `varbinary(${bytes})` : `varchar(${bytes})`;
 }
 

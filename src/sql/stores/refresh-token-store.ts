@@ -1,5 +1,12 @@
+import { userKeyOf } from '../../core/user-key.js';
 import type { RefreshTokenStore, StoredRefreshToken } from '../../stores/refresh-token-store.js';
-import { type ExactText, type SqlStoreOptions, StoreTables } from './store-tables.js';
+import {
+  beyond,
+  type ExactText,
+  MAX_ROWS_PER_USER,
+  type SqlStoreOptions,
+  StoreTables,
+} from './store-tables.js';
 
 interface Row {
   /** As JSON, which can hold any text. */
@@ -9,7 +16,10 @@ interface Row {
   expires_at: number;
 }
 
-/** Keeps refresh tokens in the table of `migrate(database, ['refresh-tokens'])`. */
+/**
+ * Keeps refresh tokens in the table of `migrate(database, ['refresh-tokens'])`. Beyond 1000 for one
+ * user, that user's logins which expire first are ended.
+ */
 export class SqlRefreshTokenStore implements RefreshTokenStore {
   readonly #tables: StoreTables;
 
@@ -18,11 +28,29 @@ export class SqlRefreshTokenStore implements RefreshTokenStore {
   }
 
   async create({ id, username, tokenHash, data, expiresAt }: StoredRefreshToken): Promise<void> {
-    await this.#tables.query(
-      `insert into wardkeep_refresh_tokens (id, username, token_hash, data, expires_at)
-        values (?, ?, ?, ?, ?)`,
-      [id, JSON.stringify(username), tokenHash, data, expiresAt],
+    const tables = this.#tables;
+    const columns = 'id, username, token_hash, data, expires_at';
+    const values = [id, JSON.stringify(username), tokenHash, data, expiresAt];
+    if (!(await tables.hasAddedColumns())) {
+      await tables.query(
+        `insert into wardkeep_refresh_tokens (${columns}) values (?, ?, ?, ?, ?)`,
+        values,
+      );
+      return;
+    }
+    const userKey = userKeyOf(username);
+    await tables.query(
+      `insert into wardkeep_refresh_tokens (${columns}, user_key) values (?, ?, ?, ?, ?, ?)`,
+      [...values, userKey],
     );
+    await tables.enforceLimit(async () => {
+      const excess = await tables.query(
+        `select id from wardkeep_refresh_tokens where user_key = ? and id <> ?
+          order by expires_at desc, id ${beyond(MAX_ROWS_PER_USER - 1)}`,
+        [userKey, id],
+      );
+      await tables.deleteAll('wardkeep_refresh_tokens', 'id', excess.values.flat().map(String));
+    });
   }
 
   async load(id: string): Promise<StoredRefreshToken | null> {

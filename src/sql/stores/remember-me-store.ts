@@ -1,7 +1,13 @@
 import type { RememberedLogin, RememberMeStore } from '../../stores/remember-me-store.js';
 import { DatabaseError } from '../database-error.js';
 import type { SqlValue } from '../database.js';
-import { type ExactText, type SqlStoreOptions, StoreTables } from './store-tables.js';
+import {
+  beyond,
+  type ExactText,
+  MAX_ROWS_PER_USER,
+  type SqlStoreOptions,
+  StoreTables,
+} from './store-tables.js';
 
 interface Row {
   username: string;
@@ -21,6 +27,7 @@ const LOAD = `select login.username, login.series, login.token, login.last_used,
 /**
  * Keeps remember-me tokens in Spring Security's `persistent_logins`, which a Spring application may
  * share, and each one's predecessor in a table of its own. Run `migrate(database, ['remember-me'])`.
+ * Beyond 1000 browsers for one user, that user's least recently used are forgotten.
  */
 export class SqlRememberMeStore implements RememberMeStore {
   readonly #tables: StoreTables;
@@ -29,9 +36,9 @@ export class SqlRememberMeStore implements RememberMeStore {
     this.#tables = new StoreTables('SqlRememberMeStore', 'remember-me', options);
   }
 
-  create(login: Omit<RememberedLogin, 'previousToken'>): Promise<void> {
+  async create(login: Omit<RememberedLogin, 'previousToken'>): Promise<void> {
     const { username, series, token, lastUsedAt } = login;
-    return this.#tables.transaction(async (transaction) => {
+    await this.#tables.transaction(async (transaction) => {
       await transaction.query(
         'insert into persistent_logins (username, series, token, last_used) values (?, ?, ?, ?)',
         [username, series, token, this.#timestamp(lastUsedAt)],
@@ -46,6 +53,16 @@ export class SqlRememberMeStore implements RememberMeStore {
         'invalid_value',
         'persistent_logins.username cannot hold this name. Widen the column.',
       );
+    });
+    await this.#tables.enforceLimit(async () => {
+      const { values } = await this.#tables.query(
+        `select series from persistent_logins where ${this.#is('username')} and series <> ?
+          order by last_used desc, series ${beyond(MAX_ROWS_PER_USER - 1)}`,
+        [username, username, series],
+      );
+      const excess = values.flat().map(String);
+      await this.#tables.deleteAll('persistent_logins', 'series', excess);
+      await this.#tables.deleteAll('wardkeep_remember_me_rotations', 'series', excess);
     });
   }
 
@@ -107,11 +124,17 @@ export class SqlRememberMeStore implements RememberMeStore {
     );
   }
 
-  /** A rotation that is left without its login is never read, and `deleteExpired` frees it. */
+  /** A rotation that a race leaves without its login is never read, and `deleteExpired` frees it. */
   async #deleteBy(column: string, value: string): Promise<void> {
     try {
-      const sql = `delete from persistent_logins where ${this.#is(column)}`;
-      await this.#tables.query(sql, [value, value]);
+      const rows = `from persistent_logins where ${this.#is(column)}`;
+      const found = await this.#tables.query(`select series ${rows} limit ${MAX_ROWS_PER_USER}`, [
+        value,
+        value,
+      ]);
+      await this.#tables.query(`delete ${rows}`, [value, value]);
+      const series = found.values.flat().map(String);
+      await this.#tables.deleteAll('wardkeep_remember_me_rotations', 'series', series);
     } catch (error) {
       // No row has a value that its column cannot hold.
       if (!(error instanceof DatabaseError && error.code === 'invalid_value')) throw error;

@@ -8,6 +8,8 @@ import {
   type StoredSession,
 } from '../../stores/session-store.js';
 import type { Queryable } from '../database.js';
+import { inBatches, placeholders } from './batches.js';
+import { limitSessionBytes, limitSessionCount, recordSize } from './session-quota.js';
 import { type ExactText, type SqlStoreOptions, StoreTables } from './store-tables.js';
 
 /** A session with one of its attributes, if it has any. Both names are JSON, which holds any text. */
@@ -30,13 +32,14 @@ const INSERT = `insert into wardkeep_sessions (id, user_key, username, created_a
     idle_timeout_seconds, absolute_expires_at, expires_at, revoked)
   values (?, ?, ?, ?, ?, ?, ?, ?, 0)`;
 const DELETE = 'delete from wardkeep_sessions where id = ?';
-const REVOKE = 'update wardkeep_sessions set revoked = 1 where id = ?';
+const REVOKE = 'update wardkeep_sessions set revoked = 1 where id';
 const LIVE = 'revoked = 0 and expires_at > ?';
 const MAX_ACCESS_LAG_MS = 60_000;
 
 /**
  * Keeps sessions in the tables of `migrate(database, ['sessions'])`. A request costs one query, and
- * now and then a write of the time of access.
+ * now and then a write of the time of access. One user can have 1000 sessions, and 16 MiB in large
+ * ones; beyond that, the user's least recently used are deleted.
  */
 export class SqlSessionStore implements SessionStore {
   readonly location: { readonly connection: object; readonly name: string };
@@ -47,10 +50,14 @@ export class SqlSessionStore implements SessionStore {
     this.location = Object.freeze({ connection: options.database, name: 'wardkeep_sessions' });
   }
 
-  create(session: NewSession, { replaces, limit }: CreateSessionOptions = {}): Promise<boolean> {
+  async create(
+    session: NewSession,
+    { replaces, limit }: CreateSessionOptions = {},
+  ): Promise<boolean> {
     const { id, username, createdAt, idleTimeoutSeconds, expiresAt } = session;
     const userKey = username === null ? null : userKeyOf(username);
-    return this.#tables.transaction(async (transaction) => {
+    let isLarge = false;
+    const created = await this.#tables.transaction(async (transaction) => {
       if (limit && userKey !== null) {
         if (!(await this.#makeRoom(transaction, userKey, limit, replaces))) return false;
       }
@@ -66,8 +73,13 @@ export class SqlSessionStore implements SessionStore {
         expiryOf({ ...session, lastAccessedAt: createdAt, revoked: false }),
       ]);
       await this.#writeAttributes(transaction, id, session.attributes);
+      isLarge = userKey !== null && (await recordSize(this.#tables, transaction, id));
       return true;
     });
+    if (!created || userKey === null) return created;
+    await limitSessionCount(this.#tables, userKey, id, limit?.maximumSessions);
+    if (isLarge) await limitSessionBytes(this.#tables, userKey, id);
+    return true;
   }
 
   async load(id: string): Promise<StoredSession | null> {
@@ -87,16 +99,20 @@ export class SqlSessionStore implements SessionStore {
     return affected === 1 ? accessed : this.#find(id, now);
   }
 
-  update(id: string, changes: ReadonlyMap<string, string | null>): Promise<boolean> {
-    return this.#tables.transaction(async (transaction) => {
-      const { values } = await transaction.query(
-        `select 1 from wardkeep_sessions where id = ? and ${LIVE} ${this.#tables.forUpdate}`,
+  async update(id: string, changes: ReadonlyMap<string, string | null>): Promise<boolean> {
+    const tables = this.#tables;
+    const updated = await tables.transaction(async (transaction) => {
+      const { rows } = await transaction.query<{ user_key: ExactText | null }>(
+        `select user_key from wardkeep_sessions where id = ? and ${LIVE} ${tables.forUpdate}`,
         [id, Date.now()],
       );
-      if (values.length === 0) return false;
+      if (!rows[0]) return undefined;
       await this.#writeAttributes(transaction, id, changes);
-      return true;
+      const userKey = rows[0].user_key;
+      return { userKey, isLarge: userKey !== null && (await recordSize(tables, transaction, id)) };
     });
+    if (updated?.isLarge) await limitSessionBytes(tables, String(updated.userKey), id);
+    return updated !== undefined;
   }
 
   async delete(id: string): Promise<void> {
@@ -104,7 +120,7 @@ export class SqlSessionStore implements SessionStore {
   }
 
   async revoke(id: string): Promise<void> {
-    await this.#tables.query(REVOKE, [id]);
+    await this.#tables.query(`${REVOKE} = ?`, [id]);
   }
 
   async listByUser(username: string): Promise<StoredSession[]> {
@@ -148,7 +164,9 @@ export class SqlSessionStore implements SessionStore {
     const excess = others.length + 1 - limit.maximumSessions;
     if (excess <= 0) return true;
     if (limit.preventsLogin) return false;
-    for (const id of others.slice(0, excess)) await transaction.query(REVOKE, [id]);
+    for (const ids of inBatches(others.slice(0, excess))) {
+      await transaction.query(`${REVOKE} in (${placeholders(ids)})`, ids);
+    }
     return true;
   }
 
@@ -157,13 +175,27 @@ export class SqlSessionStore implements SessionStore {
     id: string,
     changes: ReadonlyMap<string, string | null>,
   ): Promise<void> {
-    const remove = 'delete from wardkeep_session_attributes where session_id = ? and name = ?';
-    const set = `insert into wardkeep_session_attributes (session_id, name, content) values (?, ?, ?)
-      ${this.#tables.onConflict('session_id, name')} content = ${this.#tables.inserted('content')}`;
+    const tables = this.#tables;
+    const removed: string[] = [];
+    const written: string[][] = [];
     for (const [name, content] of changes) {
-      const key = [id, JSON.stringify(name)];
-      if (content === null) await transaction.query(remove, key);
-      else await transaction.query(set, [...key, content]);
+      if (content === null) removed.push(JSON.stringify(name));
+      else written.push([id, JSON.stringify(name), content]);
+    }
+    for (const names of inBatches(removed)) {
+      await transaction.query(
+        `delete from wardkeep_session_attributes
+          where session_id = ? and name in (${placeholders(names)})`,
+        [id, ...names],
+      );
+    }
+    for (const rows of inBatches(written)) {
+      await transaction.query(
+        `insert into wardkeep_session_attributes (session_id, name, content)
+          values ${placeholders(rows, '(?, ?, ?)')}
+          ${tables.onConflict('session_id, name')} content = ${tables.inserted('content')}`,
+        rows.flat(),
+      );
     }
   }
 }
