@@ -11,9 +11,10 @@ export interface Engine {
   open(options?: DatabaseOptions, url?: string): Promise<Database>;
 }
 
-/** Declares the same tests on each of `sqlEngines`. */
-export function onEachEngine(declare: (engine: Engine) => void) {
+/** Declares the same tests on each of `sqlEngines`, or on those of some dialects. */
+export function onEachEngine(declare: (engine: Engine) => void, dialects?: string[]) {
   for (const { name, dialect, installed, start } of sqlEngines) {
+    if (dialects && !dialects.includes(dialect)) continue;
     describe.skipIf(!installed)(name, () => {
       const engine = {
         name,

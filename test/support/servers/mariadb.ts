@@ -86,5 +86,5 @@ async function serve(program: string, folder: string, settings: string[], query 
     await connection.query(`create database ${name}`).finally(() => connection.end());
     return urlOf(name);
   }
-  return { ...server, createDatabase, folder };
+  return { ...server, createDatabase };
 }
