@@ -1,7 +1,7 @@
 import { RequestRejectedException } from '../core/exceptions.js';
 import type { UrlRule } from '../web/authorization/url-rules.js';
 import { BuiltInFilter, type Endpoint } from '../web/built-in-filter.js';
-import type { FilterChainProxy } from '../web/filter-chain-proxy.js';
+import { decisive, type FilterChainProxy } from '../web/filter-chain-proxy.js';
 import { createFirewall } from '../web/firewall.js';
 import { exactReading, spellingOf } from '../web/matching/readings.js';
 import { type IndexEntry, type Match, RequestIndex } from '../web/matching/request-index.js';
@@ -56,7 +56,13 @@ export async function place(proxy: FilterChainProxy, question: Question): Promis
   const { obstacle, assumesHost } = await passFirewall(proxy, question);
   if (obstacle) return { request, destinations: [obstacle], passesFirewall: false, assumesHost };
 
-  const meetings = await meet(proxy.index, request);
+  const reason = await rejectionBy(() => request.readings);
+  if (reason !== undefined) {
+    const destinations = [{ kind: 'rejected', reason } as const];
+    return { request, destinations, passesFirewall: false, assumesHost };
+  }
+
+  const meetings = decisive(await meet(proxy.index, request));
   const [first] = meetings;
   const predicateChains = new Set(
     meetings.flatMap(({ predicates }) => predicates.flatMap(({ target }) => target ?? [])),
@@ -71,8 +77,9 @@ export async function place(proxy: FilterChainProxy, question: Question): Promis
     if (!chain) destinations.push({ kind: first?.entry ? 'ignored' : 'no-chain' });
     else if (!predicateChains.has(chain)) destinations.push(await enter(chain, request));
     // A predicate is asked about each spelling, and may not give them all the same answer.
+    const { all, served } = request.readings;
     const mayDisagree =
-      predicateChains.size > 0 && new Set(request.readings.all.map(spellingOf)).size > 1;
+      predicateChains.size > 0 && (served !== undefined || new Set(all.map(spellingOf)).size > 1);
     if (mayDisagree) destinations.push(AMBIGUOUS);
   }
   return { request, destinations, passesFirewall: true, assumesHost };

@@ -12,6 +12,7 @@ import { translateError } from './exception-translation/translator.js';
 import { Exchange } from './exchange.js';
 import { createFirewall, type Firewall, type FirewallOptions, reject } from './firewall.js';
 import { Forwarding, type TrustProxy } from './http/forwarding.js';
+import { type HostReading, HostReadings } from './matching/host-readings.js';
 import { type Match, RequestIndex } from './matching/request-index.js';
 import { ANY_REQUEST, describeMatcher, patternList } from './matching/request-matcher.js';
 import type { HttpRequest } from './http/request.js';
@@ -27,6 +28,10 @@ export interface FilterChainProxyOptions {
   readonly trustProxy?: TrustProxy;
   /** Patterns whose requests pass the firewall and no filter: no headers, no user, no rules. */
   readonly ignoring?: readonly string[];
+  /** The other paths that a host serves a request as. Each is also applied to what earlier ones gave. */
+  readonly readings?: readonly (HostReading | HostReading['read'])[];
+  /** A prefix that browsers see and a reverse proxy strips, such as `/shop`. Default: none. */
+  readonly basePath?: string;
 }
 
 /** Takes every request: fresh context, firewall, then the first chain that matches. */
@@ -35,6 +40,9 @@ export class FilterChainProxy {
   readonly chains: readonly SecurityFilterChain[];
   /** @internal Leads to a chain, or to undefined for `ignoring`. */
   readonly index = new RequestIndex<SecurityFilterChain | undefined>();
+  /** @internal A host's adapter adds its own reading here. */
+  readonly hosts: HostReadings;
+  readonly #basePath: string;
   readonly #firewall: Firewall;
   readonly #forwarding: Forwarding;
 
@@ -42,7 +50,13 @@ export class FilterChainProxy {
     chains: SecurityFilterChain | readonly SecurityFilterChain[],
     options: FilterChainProxyOptions = {},
   ) {
-    checkOptions('FilterChainProxy', options, ['firewall', 'trustProxy', 'ignoring']);
+    checkOptions('FilterChainProxy', options, [
+      'firewall',
+      'trustProxy',
+      'ignoring',
+      'readings',
+      'basePath',
+    ]);
     this.chains = Object.freeze([chains].flat());
     if (
       this.chains.length === 0 ||
@@ -54,6 +68,10 @@ export class FilterChainProxy {
     }
     this.#firewall = createFirewall(options.firewall);
     this.#forwarding = new Forwarding(options.trustProxy);
+    this.#basePath = checkBasePath(options.basePath);
+    // The host name has been checked by the time that a reading is asked.
+    const pathFirewall = createFirewall({ ...options.firewall, allowedHosts: undefined });
+    this.hosts = new HostReadings(options.readings ?? [], pathFirewall);
     for (const matcher of patternList('ignoring', options.ignoring ?? []))
       this.index.add(matcher, undefined);
     for (const chain of this.chains) this.#addChain(chain);
@@ -61,7 +79,9 @@ export class FilterChainProxy {
 
   /** @internal Starts a request. The adapter then calls `serve`, and at the end `exchange.close`. */
   open(source: RequestSource, sink: ResponseSink): Exchange {
-    return new Exchange(source, sink, this.#forwarding);
+    const exchange = new Exchange(source, sink, this.#forwarding);
+    exchange.request.configure(this.#basePath, this.hosts);
+    return exchange;
   }
 
   /**
@@ -76,9 +96,11 @@ export class FilterChainProxy {
   /** @internal Passes the firewall and picks the chain, or throws `RequestRejectedException`. */
   chainFor(request: HttpRequest): Awaitable<SecurityFilterChain | undefined> {
     this.#firewall(request);
+    // Read before any filter runs: a host's reading may reject the request too.
+    const { readings } = request;
     const first = this.index.entries[0];
     if (first?.matcher === ANY_REQUEST) return first.target;
-    return after(this.index.resolve(request, request.readings), agreedChain);
+    return after(this.index.resolve(request, readings), agreedChain);
   }
 
   /** `attempt` and `after`, written out: every request would pay for their closures. */
@@ -112,11 +134,28 @@ export class FilterChainProxy {
   }
 }
 
+/** The matches that must agree on the chain. A path that is not certain cannot lead out of one. */
+export function decisive<M extends Match<SecurityFilterChain | undefined>>(
+  matches: readonly M[],
+): M[] {
+  return matches.filter(({ entry, isTentative }) => !isTentative || entry?.target);
+}
+
+function checkBasePath(basePath: unknown = ''): string {
+  // It goes into redirects, HTML and cookies as it is, so it holds nothing that needs an escape.
+  if (typeof basePath === 'string' && /^(?:\/(?!\.\.?(?:\/|$))[\w.~-]+)*$/.test(basePath))
+    return basePath;
+  throw new ConfigurationError(
+    "basePath must be a path such as '/shop', with no slash at its end. " +
+      'Its segments may hold letters, digits and any of - . _ ~',
+  );
+}
+
 function agreedChain(
   matches: readonly Match<SecurityFilterChain | undefined>[],
 ): SecurityFilterChain | undefined {
   const chain = matches[0]?.entry?.target;
-  if (matches.some(({ entry }) => entry?.target !== chain))
+  if (matches.length > 1 && decisive(matches).some(({ entry }) => entry?.target !== chain))
     reject('The path can be read in more than one way');
   return chain;
 }

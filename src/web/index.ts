@@ -14,6 +14,7 @@ export type {
   ExceptionHandlingOptions,
 } from './exception-translation/handlers.js';
 export { FilterChainProxy, type FilterChainProxyOptions } from './filter-chain-proxy.js';
+export type { HostReading } from './matching/host-readings.js';
 export type { Filter, FilterChain, FilterPosition } from './filter.js';
 export type { FirewallOptions } from './firewall.js';
 export type { TrustProxy } from './http/forwarding.js';

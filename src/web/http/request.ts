@@ -1,6 +1,7 @@
 import type { PeekedBody, SecurityRequest } from '../../core/security-request.js';
 import { cookieValues } from './cookie-values.js';
 import type { Client, Forwarding } from './forwarding.js';
+import type { HostReadings } from '../matching/host-readings.js';
 import { PathReadings } from '../matching/readings.js';
 import type { RequestSource } from './transport.js';
 
@@ -13,6 +14,8 @@ export class HttpRequest implements SecurityRequest {
   readonly rawPath: string;
   /** Set when the request proves itself by a header: it then has no cookies, and no CSRF check. */
   ignoresCookies = false;
+  /** The prefix that browsers see and a reverse proxy strips, such as `/shop`, or `''`. */
+  basePath = '';
   // Private, so that a logged request shows no header and no query.
   readonly #source: RequestSource;
   readonly #target: string;
@@ -20,6 +23,7 @@ export class HttpRequest implements SecurityRequest {
   readonly #authorization: string | undefined;
   #host: string | undefined;
   #query: URLSearchParams | undefined;
+  #hosts: HostReadings | undefined;
   #readings: PathReadings | undefined;
 
   constructor(source: RequestSource, forwarding: Forwarding) {
@@ -44,7 +48,13 @@ export class HttpRequest implements SecurityRequest {
   }
 
   get readings(): PathReadings {
-    return (this.#readings ??= new PathReadings(this.rawPath));
+    return (this.#readings ??= this.#hosts?.of(this) ?? new PathReadings(this.rawPath));
+  }
+
+  /** Takes the settings of the proxy that opened the request. */
+  configure(basePath: string, hosts: HostReadings): void {
+    this.basePath = basePath;
+    this.#hosts = hosts;
   }
 
   get query(): URLSearchParams {

@@ -29,16 +29,26 @@ const foldAll = (text: string): string => text.toLowerCase();
 // A router that compares raw paths sees other letters as escapes, which have no case.
 const foldAscii = (text: string): string => text.replace(/[A-Z]+/g, foldAll);
 
+/** A path that a host may serve a request as. */
+export interface ServedPath {
+  readonly readings: PathReadings;
+  /** If false, the path counts only where it meets an earlier rule than a certain one does. */
+  readonly isCertain: boolean;
+}
+
 /** The readings of one request's path, which has passed the firewall. */
 export class PathReadings {
   /** Spring's reading: fully decoded, with letter case and a trailing slash counting. */
   readonly exact: Reading;
   /** True when the other readings differ from `exact` only by matching more patterns. */
   readonly isPlain: boolean;
+  /** Set if a host's reading applies: every path that the request stands for, its own first. */
+  readonly served: readonly ServedPath[] | undefined;
   readonly #rawPath: string;
   #all: readonly Reading[] | undefined;
 
-  constructor(rawPath: string) {
+  constructor(rawPath: string, served?: readonly ServedPath[]) {
+    this.served = served;
     this.#rawPath = rawPath;
     this.isPlain = PLAIN_PATH.test(rawPath);
     this.exact = exactReading(this.isPlain ? rawPath : decodeURIComponent(rawPath));

@@ -1,7 +1,7 @@
 import { after, type Awaitable, firstResult } from '../../core/awaitable.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import { matchPattern, NO_VARIABLES, type Variables } from './match.js';
-import { type PathReadings, type Reading, spellingOf } from './readings.js';
+import { type PathReadings, type Reading, type ServedPath, spellingOf } from './readings.js';
 import {
   acceptsMethod,
   hides,
@@ -24,6 +24,8 @@ export interface Match<Target> {
   readonly variables: Variables;
   /** The first reading that led here. */
   readonly reading: Reading;
+  /** True if only a path that is not certain led here. */
+  readonly isTentative?: boolean;
 }
 
 /**
@@ -50,11 +52,31 @@ export class RequestIndex<Target> {
 
   /** The first match under each reading of the path, with equal results given once. */
   resolve(request: SecurityRequest, readings: PathReadings): Awaitable<Match<Target>[]> {
+    if (readings.served) return this.#resolveServed(request, readings.served);
     const { method } = request;
     const match = readings.isPlain && this.#matchForAllReadings(method, readings.exact);
     if (match) return [match];
     const paths = new Set(readings.all.map((reading) => reading.segments));
     return matchEachReading(this.#candidates(method, [...paths]), request, readings.all);
+  }
+
+  #resolveServed(
+    request: SecurityRequest,
+    served: readonly ServedPath[],
+  ): Awaitable<Match<Target>[]> {
+    const certain: Match<Target>[] = [];
+    const tentative: Match<Target>[] = [];
+    const walked = firstResult(served, ({ readings, isCertain }) =>
+      after(this.resolve(request, readings), (matches) => {
+        for (const match of matches) addDistinct(isCertain ? certain : tentative, match);
+      }),
+    );
+    return after(walked, () => {
+      const last = Math.max(...certain.map(orderOf));
+      for (const match of tentative)
+        if (orderOf(match) < last) addDistinct(certain, { ...match, isTentative: true });
+      return certain;
+    });
   }
 
   /** For a plain path: the match that every reading must come to, if that is evident from one. */
@@ -97,7 +119,7 @@ export function matchEachReading<Target>(
       return variables ? { entry, variables, reading } : undefined;
     });
     return after(first, (match = { entry: undefined, variables: NO_VARIABLES, reading }) => {
-      if (!matches.some((known) => sameOutcome(known, match))) matches.push(match);
+      addDistinct(matches, match);
     });
   });
   return after(walked, () => matches);
@@ -142,6 +164,14 @@ function withField(
       return typeof value === 'function' ? value.bind(target) : value;
     },
   });
+}
+
+function orderOf({ entry }: Match<unknown>): number {
+  return entry?.order ?? Infinity;
+}
+
+function addDistinct<Target>(matches: Match<Target>[], match: Match<Target>): void {
+  if (!matches.some((known) => sameOutcome(known, match))) matches.push(match);
 }
 
 function sameOutcome<Target>(a: Match<Target>, b: Match<Target>): boolean {

@@ -1,0 +1,86 @@
+import type { ReadRequest } from './host-readings.js';
+
+/** A target without any of these means nothing special to the hosts below. */
+export const MAY_NEED_DEFAULT_READING = /data|batch|trpc|%/i;
+
+/**
+ * What every proxy applies until it is given that host's own reading. None of them opens anything.
+ * One that `suggests` may have met some other application's URL, so its path counts only where it
+ * meets an earlier rule than the path as sent does.
+ */
+export const DEFAULT_READINGS = [
+  { host: 'react-router', effect: 'suggests', read: reactRouterPage },
+  { host: 'sveltekit', effect: 'adds', read: svelteKitPage },
+  { host: 'trpc', effect: 'suggests', read: paddedTrpcCall },
+  { host: 'trpc', effect: 'adds', read: plainTrpcBatch },
+] as const;
+
+/** The page whose loaders and actions React Router serves at a `.data` URL. */
+export function reactRouterPage({ rawPath }: Pick<ReadRequest, 'rawPath'>): string | undefined {
+  if (!rawPath.endsWith('.data')) return undefined;
+  return rawPath.slice(0, -'.data'.length).replace(/\/_(?:root)?$/, '/');
+}
+
+/** The page whose `load` functions SvelteKit serves at a `__data.json` URL. */
+export function svelteKitPage({ rawPath }: Pick<ReadRequest, 'rawPath'>): string | undefined {
+  if (rawPath.endsWith('.html__data.json')) return rawPath.slice(0, -'__data.json'.length);
+  if (!rawPath.endsWith('/__data.json')) return undefined;
+  return rawPath.slice(0, -'/__data.json'.length) || '/';
+}
+
+/**
+ * One path for each procedure that tRPC may call, when it is mounted at `endpoint` and `rest`
+ * follows that. Its Express adapter looks only at the last segment, and the others at all of `rest`.
+ */
+export function trpcProcedures(endpoint: string, rest: string, isBatch: boolean): string[] {
+  const names = trimSlashes(decodeFully(rest));
+  return (isBatch ? names.split(',') : [names])
+    .flatMap((name) => [trimSlashes(name), name.slice(name.lastIndexOf('/') + 1)])
+    .filter((name) => name !== '')
+    .map((name) => `${endpoint}/${encodeURI(name).replace(/[?#]/g, encodeURIComponent)}`);
+}
+
+/** Whether tRPC takes a request for a batch of calls. */
+export function isTrpcBatch({ query }: Pick<ReadRequest, 'query'>): boolean {
+  return query.getAll('batch').includes('1');
+}
+
+/** A batch as tRPC's client sends it, wherever the endpoint is: the names are the last segment. */
+function plainTrpcBatch(request: ReadRequest): string[] | undefined {
+  const endpoint = endpointOfBatch(request);
+  if (endpoint === undefined) return undefined;
+  const rest = request.rawPath.slice(endpoint.length);
+  return trimSlashes(rest).includes('/') ? undefined : trpcProcedures(endpoint, rest, true);
+}
+
+/** A call with more segments than tRPC's client sends. The endpoint can only be guessed. */
+function paddedTrpcCall(request: ReadRequest): string[] | undefined {
+  const named = /^.*?\/trpc(?=\/)/i.exec(request.rawPath)?.[0];
+  const paths = [named, endpointOfBatch(request)].flatMap((endpoint) => {
+    const rest = request.rawPath.slice(endpoint?.length);
+    const isPadded = endpoint !== undefined && rest.lastIndexOf('/') > 0;
+    return isPadded ? trpcProcedures(endpoint, rest, isTrpcBatch(request)) : [];
+  });
+  return paths.length > 0 ? paths : undefined;
+}
+
+function endpointOfBatch(request: ReadRequest): string | undefined {
+  const { rawPath } = request;
+  const comma = rawPath.search(/,|%(?:25)?2c/i);
+  if (comma === -1 || !isTrpcBatch(request)) return undefined;
+  return rawPath.slice(0, rawPath.lastIndexOf('/', comma));
+}
+
+/** Twice, as Fastify decodes the name before tRPC does. Only a relaxed firewall lets `%25` in. */
+function decodeFully(text: string): string {
+  const once = decodeURIComponent(text);
+  try {
+    return decodeURIComponent(once);
+  } catch {
+    return once;
+  }
+}
+
+function trimSlashes(text: string): string {
+  return text.replace(/^\/|\/$/g, '');
+}
