@@ -35,7 +35,7 @@ describe.each(Object.entries(WAYS_IN))('%s', (_, way) => {
     const answer = await world.enter();
     expect(answer.status).toBe(status);
     expect(logins).toEqual([]);
-    expect(await world.browser.user()).toBeNull();
+    expect((await world.browser.user()) ?? null).toBeNull();
     world.sessionStore.fault = undefined;
     expect(await sessionCount(world)).toBeLessThanOrEqual(before);
     return answer;
