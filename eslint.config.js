@@ -36,7 +36,7 @@ const importDirection = layers.flatMap((row, depth) =>
 );
 
 export default defineConfig(
-  { ignores: ['**/dist/', '**/data/', '.cache/', 'coverage/'] },
+  { ignores: ['**/dist/', '**/data/', '.cache/', 'coverage/', 'test/hosts/*/app/'] },
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },

@@ -1,0 +1,2 @@
+export { installHost } from './install.js';
+export { run, start } from './processes.js';
