@@ -1,18 +1,23 @@
-// Compiles the library, then the examples (unless --library), skipping what has not changed.
+// Compiles the library, then the examples, skipping what has not changed.
+// With --library it makes what is packed instead: the library, and its CommonJS copy.
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { markOptionalImports } from './optional-imports.mjs';
 
+const isForPacking = process.argv.includes('--library');
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-const examples =
-  process.argv.includes('--library') || !existsSync('examples') ? [] : readdirSync('examples');
+const examples = isForPacking || !existsSync('examples') ? [] : readdirSync('examples');
 const projects = ['.', ...examples.map((name) => join('examples', name))].filter((folder) =>
   existsSync(join(folder, 'tsconfig.json')),
 );
 
-const libraryInputs = createHash('sha256').update(readFileSync('package-lock.json'));
+const libraryInputs = createHash('sha256');
+for (const file of ['package-lock.json', 'scripts/optional-imports.mjs', 'scripts/commonjs.mjs']) {
+  libraryInputs.update(readFileSync(file));
+}
 for (const project of projects) {
   const inputs = project === '.' ? libraryInputs : libraryInputs.copy();
   inputs.update(readFileSync(join(project, 'tsconfig.json')));
@@ -25,5 +30,8 @@ for (const project of projects) {
 
   rmSync(join(project, 'dist'), { recursive: true, force: true });
   execFileSync(process.execPath, [tsc, '--project', project], { stdio: 'inherit' });
+  if (project === '.') markOptionalImports();
   writeFileSync(stamp, digest);
 }
+
+if (isForPacking) await import('./commonjs.mjs');

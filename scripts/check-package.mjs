@@ -47,6 +47,11 @@ function run(command, options) {
 }
 
 try {
+  for (const { subpath, conditions } of entryPoints) {
+    // As text, because the order of conditions decides which one applies.
+    const isComplete = JSON.stringify(manifest.exports[subpath]) === JSON.stringify(conditions);
+    assert.ok(isComplete, `The export ${subpath} is incomplete. Run \`npm run exports\`.`);
+  }
   run(`npm pack --pack-destination ${JSON.stringify(project)}`, { cwd: '.' });
   const [tarball] = readdirSync(project);
   run(`${tool('publint')} run ${tarball} --strict`);
@@ -77,6 +82,8 @@ try {
     standalone.map(({ name }) => `require('${name}');`),
   );
   run('node all.cjs');
+  // Without require() of ES modules, Node takes the CommonJS copy, as Jest does.
+  run('node --no-experimental-require-module all.cjs');
   write(
     'all.mts',
     standalone.map(({ name }, index) => `export * as entry${index} from '${name}';`),

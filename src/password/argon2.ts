@@ -1,5 +1,7 @@
+import { randomBytes } from 'node:crypto';
 import { checkOptions, integerOption } from '../core/options.js';
 import { secretsEqual } from '../core/secrets.js';
+import { type Argon2Parameters, loadArgon2 } from './hash-functions.js';
 import { queueHash } from './hash-queue.js';
 import { checkNewPassword, type PasswordEncoder } from './password-encoder.js';
 import {
@@ -28,8 +30,8 @@ interface Cost {
 
 const LAYOUT =
   /^\$argon2(d|i|id)(?:\$v=(16|19))?\$m=(\d+),t=(\d+),p=(\d+)\$([A-Za-z0-9+/]{11,256})\$([A-Za-z0-9+/]{6,256})$/;
-/** In the order of the library's `Algorithm` numbers. */
-const VARIANTS = ['d', 'i', 'id'];
+const SALT_BYTES = 16;
+const KEY_BYTES = 32;
 const MAX_KIB_TIMES_PASSES = 4 * 1024 * 1024;
 const MAX_LANES = 64;
 
@@ -53,8 +55,13 @@ export class Argon2PasswordEncoder implements PasswordEncoder {
 
   async encode(raw: string): Promise<string> {
     checkNewPassword(raw);
-    const { hash } = await import('@node-rs/argon2');
-    return queueHash(() => hash(raw, { ...this.#cost, algorithm: VARIANTS.indexOf('id') }));
+    const argon2 = await loadArgon2();
+    const salt = randomBytes(SALT_BYTES);
+    const key = await queueHash(() =>
+      argon2(raw, { ...this.#cost, variant: 'id', version: 19, salt, outputLen: KEY_BYTES }),
+    );
+    const { memoryCost: m, timeCost: t, parallelism: p } = this.#cost;
+    return `$argon2id$v=19$m=${m},t=${t},p=${p}$${unpadded(salt)}$${unpadded(key)}`;
   }
 
   matches(raw: string, encoded: string): Promise<boolean> {
@@ -83,19 +90,23 @@ function parse(encoded: string): (SlowHash & Cost) | undefined {
     cost: `argon2${variant} ${m},${t},${p}`,
     absurd: isAbsurd(cost),
     async verify(raw) {
-      const { hashRaw } = await import('@node-rs/argon2');
+      const argon2 = await loadArgon2();
       const expected = Buffer.from(key, 'base64');
-      const actual = await hashRaw(raw, {
+      const actual = await argon2(raw, {
         ...cost,
-        algorithm: VARIANTS.indexOf(variant),
+        variant: variant as Argon2Parameters['variant'],
         // Spring takes a hash that names no version for version 19.
-        version: Number(version !== '16'),
+        version: version === '16' ? 16 : 19,
         salt: Buffer.from(salt, 'base64'),
         outputLen: expected.length,
       });
       return secretsEqual(actual, expected);
     },
   };
+}
+
+function unpadded(bytes: Uint8Array): string {
+  return Buffer.from(bytes).toString('base64').replaceAll('=', '');
 }
 
 function isValid({ memoryCost, timeCost, parallelism }: Cost): boolean {

@@ -1,4 +1,5 @@
 import { checkOptions, integerOption } from '../core/options.js';
+import { loadBcrypt } from './hash-functions.js';
 import { queueHash } from './hash-queue.js';
 import { checkNewPassword, type PasswordEncoder } from './password-encoder.js';
 import { checkCost, costOfSlowHash, matchSlowHash, type SlowHash } from './slow-hash.js';
@@ -29,8 +30,8 @@ export class BCryptPasswordEncoder implements PasswordEncoder {
   /** Rejects a password of more than 72 bytes, whose end would not count. */
   async encode(raw: string): Promise<string> {
     checkNewPassword(raw, BCRYPT_MAX_BYTES);
-    const { hash } = await import('@node-rs/bcrypt');
-    const encoded = await queueHash(() => hash(raw, this.#strength));
+    const bcrypt = await loadBcrypt();
+    const encoded = await queueHash(() => bcrypt.hash(raw, this.#strength));
     // The variants give the same digest for every password of up to 72 bytes.
     return encoded.replace(/^\$2[by]\$/, () => '$2a$');
   }
@@ -55,6 +56,6 @@ function parse(encoded: string): (SlowHash & { strength: number }) | undefined {
     strength,
     cost: `bcrypt ${strength}`,
     absurd: strength > MAX_STRENGTH,
-    verify: async (raw) => (await import('@node-rs/bcrypt')).verify(raw, encoded),
+    verify: async (raw) => (await loadBcrypt()).verify(raw, encoded),
   };
 }

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { createRequire } from 'node:module';
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
+import { IS_WORKERD } from './workerd.js';
 
 // Text, so that there is no file for a bundler to leave behind.
 const SOURCE = `
@@ -19,13 +19,18 @@ parentPort.on('message', async ({ algorithm, iterations, bytes, hashWasm }) => {
 /** The hashing queue bounds how many there are. */
 const idle = new Set<Worker>();
 
+/** Whether `digestInWorker` can work here. */
+export function canDigestInWorker(algorithm: string): boolean {
+  return !IS_WORKERD && (algorithm !== 'MD4' || findHashWasm() !== undefined);
+}
+
 /** Applies a digest again and again in a thread, which node:crypto has no call for. */
 export async function digestInWorker(
   algorithm: string,
   iterations: number,
   input: Uint8Array,
 ): Promise<Buffer> {
-  const hashWasm = algorithm === 'MD4' && createRequire(import.meta.url).resolve('hash-wasm');
+  const hashWasm = algorithm === 'MD4' && findHashWasm();
   const [worker = start()] = idle;
   idle.delete(worker);
   worker.ref();
@@ -37,8 +42,21 @@ export async function digestInWorker(
   return Buffer.from(digest);
 }
 
+/** A thread needs the package's own file, which a bundle may have been shipped without. */
+function findHashWasm(): string | undefined {
+  try {
+    // Not imported, or a bundler would put its own id of the module in place of the path.
+    const modules = process.getBuiltinModule('node:module');
+    return modules.createRequire(import.meta.url).resolve('hash-wasm');
+  } catch {
+    return undefined;
+  }
+}
+
 function start(): Worker {
+  // Not imported, because workerd may lack the module.
+  const threads = process.getBuiltinModule('node:worker_threads');
   // The application's flags, such as its loaders, have no business there.
-  const worker = new Worker(SOURCE, { eval: true, execArgv: [], env: {} });
+  const worker = new threads.Worker(SOURCE, { eval: true, execArgv: [], env: {} });
   return worker.on('error', () => idle.delete(worker));
 }

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { importPeer } from '../core/optional-peer.js';
 import { booleanOption, checkOptions, choiceOption, integerOption } from '../core/options.js';
 import { secretsEqual } from '../core/secrets.js';
-import { digestInWorker } from './digest-worker.js';
+import { canDigestInWorker, digestInWorker } from './digest-worker.js';
 import { queueHash } from './hash-queue.js';
 import {
   checkNewPassword,
@@ -11,11 +12,13 @@ import {
   type Salt,
 } from './password-encoder.js';
 import { checkCost } from './slow-hash.js';
+import { IS_WORKERD } from './workerd.js';
 
 const ALGORITHMS = ['MD4', 'MD5', 'SHA-1', 'SHA-256', 'SHA-384', 'SHA-512'] as const;
 const MAX_ITERATIONS = 1_000_000;
 /** So few rounds take less time than a message to another thread. */
 const MAX_ROUNDS_ON_EVENT_LOOP = 32;
+const ROUNDS_BETWEEN_PAUSES = 1024;
 
 /** Options of `MessageDigestPasswordEncoder`. */
 export interface MessageDigestOptions {
@@ -73,20 +76,24 @@ export class MessageDigestPasswordEncoder implements PasswordEncoder {
   }
 }
 
-/** Digests `input`, then each result in turn. Long runs queue for a thread. */
+/** Digests `input`, then each result in turn. Long runs wait in the hashing queue. */
 export async function repeatDigest(
   algorithm: Algorithm,
   iterations: number,
   input: Uint8Array,
 ): Promise<Buffer> {
-  // First in either case, for its message about a missing package.
   const digest = await digestFunction(algorithm);
-  if (iterations > MAX_ROUNDS_ON_EVENT_LOOP) {
-    return queueHash(() => digestInWorker(algorithm.replace('-', ''), iterations, input));
+  async function onEventLoop(): Promise<Buffer> {
+    let bytes = input;
+    for (let round = 1; round <= iterations; round++) {
+      bytes = digest(bytes);
+      if (!IS_WORKERD && round % ROUNDS_BETWEEN_PAUSES === 0) await nextTurn();
+    }
+    return Buffer.from(bytes);
   }
-  let bytes = input;
-  for (let round = 0; round < iterations; round++) bytes = digest(bytes);
-  return Buffer.from(bytes);
+  if (iterations <= MAX_ROUNDS_ON_EVENT_LOOP) return onEventLoop();
+  if (!canDigestInWorker(algorithm)) return queueHash(onEventLoop);
+  return queueHash(() => digestInWorker(algorithm.replace('-', ''), iterations, input));
 }
 
 let md4: ((bytes: Uint8Array) => Uint8Array) | undefined;

@@ -13,8 +13,10 @@ import {
   nodeBindings,
   toResponse,
 } from '../fetch/fetch-lifecycle.js';
+import { keepName } from '../function-source.js';
 import { installOnce, refuseEarlyRoutes } from '../installation.js';
 import { describesAnswer, type RequestLifecycle } from '../request-lifecycle.js';
+import { earlyRoutes } from './early-routes.js';
 import { HonoSource } from './hono-source.js';
 
 declare module 'hono' {
@@ -23,8 +25,6 @@ declare module 'hono' {
     authentication: Authentication | undefined;
   }
 }
-
-type Handler = Hono['routes'][number]['handler'];
 
 /** Guards every route of `app`. Call it once, before the routes. */
 export function secure<E extends Env, S extends Schema, BasePath extends string>(
@@ -59,34 +59,18 @@ export function secure<E extends Env, S extends Schema, BasePath extends string>
   };
 
   installOnce(app.routes, proxy, () => {
-    const base = String(Reflect.get(app, '_basePath'));
-    const early = app.routes.filter((route) => canAnswer(route, base));
-    refuseEarlyRoutes(early.map(({ method, path }) => `${method} ${path}`));
+    refuseEarlyRoutes(earlyRoutes(app));
     // Not app.use(), which would leave out what shares this router but not its base path.
     const route = {
       basePath: '/',
       path: '/*',
       method: 'ALL',
-      handler: wardkeep as MiddlewareHandler,
+      handler: keepName('wardkeep', wardkeep) as MiddlewareHandler,
     };
     app.router.add(route.method, route.path, [route.handler, route]);
     app.routes.push(route);
     answerQuietlyByDefault();
   });
-}
-
-/** Anything but middleware for all paths. Hono too tells middleware by its second parameter. */
-function canAnswer({ method, path, handler }: Hono['routes'][number], base: string): boolean {
-  if (method !== 'ALL' || (path !== '/*' && path !== `${base}/*`)) return true;
-  const { length, name } = unwrap(handler);
-  // What mount() adds looks like middleware in all but its name.
-  return length < 2 || name === 'handler';
-}
-
-/** `route()` wraps the handlers of an application that has an `onError` of its own. */
-function unwrap(handler: Handler): Handler {
-  const inner = Reflect.get(handler, '__COMPOSED_HANDLER') as Handler | undefined;
-  return inner ? unwrap(inner) : handler;
 }
 
 /** Hono has given an error to `onError` by now. The chain's answer replaces that handler's. */
