@@ -68,7 +68,7 @@ const publicSeam = [
 ];
 
 export default defineConfig(
-  { ignores: ['**/dist/', '**/data/', '.cache/', 'coverage/'] },
+  { ignores: ['**/dist/', '**/data/', '.cache/', 'coverage/', 'test/hosts/*/app/'] },
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },
