@@ -1,4 +1,5 @@
 import type { KeyObject } from 'node:crypto';
+import '../core/bundled-require.js';
 import { createSigner, createVerifier, TOKEN_ERROR_CODES } from 'fast-jwt';
 import { withoutStack } from '../core/exceptions.js';
 import { type Claims, invalidToken } from './token-verifier.js';

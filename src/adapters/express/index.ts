@@ -3,6 +3,7 @@ import type { Authentication } from '../../core/authentication.js';
 import { isPromiseLike } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { type Security, toProxy } from '../../web/security.js';
+import { keepName } from '../function-source.js';
 import { installOnce, refuseEarlyRoutes } from '../installation.js';
 import { AUTHENTICATION_PROPERTY, NodeLifecycle } from '../node/node-lifecycle.js';
 import { NodeSource } from '../node/node-source.js';
@@ -37,7 +38,7 @@ export function secure(app: ExpressApplication, security: Security): void {
   const proxy = toProxy(security);
   installOnce(app, proxy, () => {
     refuseEarlyRoutes(earlyRoutes(routerOf(app)?.stack ?? []));
-    app.use(function wardkeep(req, res, next) {
+    function wardkeep(req: IncomingMessage, res: ServerResponse, next: () => void): void {
       const lifecycle = NodeLifecycle.of(req, res);
       lifecycle.writesAnswers = true;
       const served = lifecycle.enter(proxy, new NodeSource(req), () => {
@@ -46,7 +47,8 @@ export function secure(app: ExpressApplication, security: Security): void {
       });
       if (isPromiseLike(served) && lifecycle.mayFailLate)
         served.then(undefined, (error: unknown) => lifecycle.breakOff(error));
-    });
+    }
+    app.use(keepName('wardkeep', wardkeep));
     const router = routerOf(app) as Router;
     hookLayers(router.stack.at(-1) as Layer);
     hookEntry(app);

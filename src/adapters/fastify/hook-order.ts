@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import { ConfigurationError } from '../../core/exceptions.js';
+import { sourceHas } from '../function-source.js';
 
 interface Hook {
   readonly name: string;
@@ -11,7 +12,13 @@ interface Hook {
  */
 export function runBeforePartialHooks(app: FastifyInstance): void {
   const shared = new Set(requestHooks(app));
-  runBefore(app, (hook) => !shared.has(hook) || hook.name === 'runMiddie');
+  runBefore(app, (hook) => !shared.has(hook) || isMiddie(hook));
+}
+
+function isMiddie(hook: Hook): boolean {
+  return (
+    sourceHas(hook, ['.raw.originalUrl', '.raw.hostname', '.run(']) || hook.name === 'runMiddie'
+  );
 }
 
 /** Moves the chain's hook in front of every hook that `mustWait`, in `app` and in its plugins. */

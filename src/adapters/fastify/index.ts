@@ -1,9 +1,15 @@
-import type { FastifyInstance, FastifyReply, RouteHandlerMethod } from 'fastify';
+import type {
+  FastifyInstance,
+  FastifyReply,
+  onRequestHookHandler,
+  RouteHandlerMethod,
+} from 'fastify';
 import type { Authentication } from '../../core/authentication.js';
 import { after, isPromiseLike } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import { type Security, toProxy } from '../../web/security.js';
+import { keepName } from '../function-source.js';
 import { installOnce, reportEscape } from '../installation.js';
 import { NodeLifecycle } from '../node/node-lifecycle.js';
 import { NodeSource } from '../node/node-source.js';
@@ -48,7 +54,7 @@ function addHooks(app: FastifyInstance, proxy: FilterChainProxy): void {
     });
   }
 
-  app.addHook('onRequest', function wardkeep({ raw }, reply, done) {
+  const guard: onRequestHookHandler = ({ raw }, reply, done) => {
     const lifecycle = NodeLifecycle.of(raw, reply.raw);
     lifecycle.writesAnswers = false;
     const served = lifecycle.enter(proxy, new NodeSource(raw), () => {
@@ -60,7 +66,8 @@ function addHooks(app: FastifyInstance, proxy: FilterChainProxy): void {
       () => deliver(lifecycle, reply),
       (error: unknown) => lifecycle.breakOff(error),
     );
-  });
+  };
+  app.addHook('onRequest', keepName('wardkeep', guard));
   void app.after(() => runBeforePartialHooks(app));
 
   app.addHook('onRoute', (route) => void (route.handler = inOwnContext(route.handler)));

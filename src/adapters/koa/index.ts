@@ -4,6 +4,7 @@ import { ConfigurationError, SecurityException } from '../../core/exceptions.js'
 import { runInScope } from '../../core/scope.js';
 import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import { type Security, toProxy } from '../../web/security.js';
+import { keepName, sourceHas, takesOnly } from '../function-source.js';
 import { installOnce, methodLabel, refuseEarlyRoutes } from '../installation.js';
 import { NodeLifecycle } from '../node/node-lifecycle.js';
 import { joinTarget, NodeSource, wholeTarget } from '../node/node-source.js';
@@ -57,7 +58,7 @@ function install(app: Koa, proxy: FilterChainProxy): void {
     return new NodeSource(ctx.req, target, ctx.request);
   };
 
-  app.use(async function wardkeep(ctx, next) {
+  const guard: Koa.Middleware = async (ctx, next) => {
     const lifecycle = NodeLifecycle.of(ctx.req, ctx.res);
     lifecycle.writesAnswers = false;
     const isMounted = ctx.app !== app;
@@ -71,10 +72,11 @@ function install(app: Koa, proxy: FilterChainProxy): void {
     await lifecycle.conclude();
     const answer = lifecycle.takeAnswer();
     if (answer) prepare(ctx, answer);
-  });
+  };
+  app.use(keepName('wardkeep', guard));
 
   // In front of each later middleware: judges a rewrite, and sees an error before a catch-all does.
-  const checkpoint: Koa.Middleware = async function wardkeepCheckpoint(ctx, next) {
+  const checkpoint: Koa.Middleware = async (ctx, next) => {
     const lifecycle = NodeLifecycle.of(ctx.req, ctx.res);
     lifecycle.returnTo(lifecycle.runOf(proxy));
     try {
@@ -84,6 +86,7 @@ function install(app: Koa, proxy: FilterChainProxy): void {
       throw error;
     }
   };
+  keepName('wardkeepCheckpoint', checkpoint);
   const use = app.use.bind(app);
   app.use = ((middleware: Koa.Middleware) => {
     use(middleware);
@@ -132,8 +135,11 @@ function prepare(ctx: Koa.Context, { status, body, contentType }: Answer): void 
   if (contentType !== undefined) ctx.set('Content-Type', contentType);
 }
 
+/** What is in the source of koa-static's middleware. */
+const KOA_STATIC = ['HEAD', 'GET', '.path,', '.status', '404'];
+
 function earlyRoutes(middleware: Koa.Middleware & RouterMiddleware): string[] {
-  const { router, name, length } = middleware;
+  const { router, name } = middleware;
   if (router) {
     const routes = router.stack
       .filter(({ methods }) => methods.length > 0)
@@ -141,7 +147,7 @@ function earlyRoutes(middleware: Koa.Middleware & RouterMiddleware): string[] {
     // Routes can still be added to an empty router.
     return routes.length > 0 ? routes : ['a router'];
   }
-  if (name === 'serve') return ['the static files'];
-  const takesNoNext = length === 1;
+  if (sourceHas(middleware, KOA_STATIC) || name === 'serve') return ['the static files'];
+  const takesNoNext = takesOnly(middleware, 1);
   return takesNoNext ? [`the handler ${name || '<anonymous>'}`] : [];
 }

@@ -58,11 +58,14 @@ function toParameter(value: SqlValue): unknown {
 
 /** Makes a pool for a `postgres://` URL. */
 export async function openPostgres(url: string, settings: DriverSettings): Promise<Driver> {
-  const name = 'pg';
   const { default: pg } = await importPeer(
-    name,
+    'pg',
     'PostgreSQL',
-    () => import(name) as Promise<{ default: { Pool: new (options: object) => PostgresPool } }>,
+    () =>
+      // @ts-expect-error -- pg has no types, and bundlers need the literal name
+      import('pg') as Promise<{
+        default: { Pool: new (options: object) => PostgresPool };
+      }>,
   );
   const pool = new pg.Pool({
     connectionString: url,

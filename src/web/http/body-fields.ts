@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import '../../core/bundled-require.js';
 import { Busboy } from '@fastify/busboy';
 import type { HttpRequest } from './request.js';
 
