@@ -73,7 +73,7 @@ describe('a mechanism of your own', () => {
       'login',
       'logout',
     ]);
-    expect((await explain(site.chain, { method: 'POST', path: '/login/code' })).reason).toMatch(
+    expect((await explain(site.chain, { method: 'POST', url: '/login/code' })).reason).toMatch(
       /The code filter/,
     );
   });
