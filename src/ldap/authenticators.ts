@@ -7,6 +7,7 @@ import { log } from '../core/logger.js';
 import { randomSecret } from '../core/secrets.js';
 import { bindUser, managerBind } from './binds.js';
 import { isRejection, ResultCode, type Connection, type Selection } from './connection.js';
+import { domainDn, logonNameReader, type LogonName } from './domain-names.js';
 import type { Entry } from './entry.js';
 import {
   checkPlaceholders,
@@ -16,7 +17,11 @@ import {
   textsOption,
 } from './option-readers.js';
 import type { LdapAuthenticationOptions } from './options.js';
-import { fillDn, fillFilter } from './syntax.js';
+import { fillDn, fillFilter, isWithin } from './syntax.js';
+
+const BY_PRINCIPAL_NAME = '(&(objectClass=user)(userPrincipalName={0}))';
+// The type leaves out computers, whose accounts any member of a domain may create by default.
+const BY_ACCOUNT_NAME = '(&(sAMAccountType=805306368)(sAMAccountName={1}))';
 
 /** One way to find a user's entry and prove the password. */
 export interface Authenticator {
@@ -40,23 +45,22 @@ export function createAuthenticator(
   baseDn: string,
 ): Authenticator {
   const { userDnPatterns, userSearchBase, userSearchFilter, activeDirectoryDomain } = options;
+  const otherNames = options.netbiosName ?? options.upnSuffixes;
+  if (activeDirectoryDomain === undefined && otherNames !== undefined) {
+    throw misconfigured('netbiosName and upnSuffixes need activeDirectoryDomain.');
+  }
   if (userDnPatterns !== undefined) {
     if ((userSearchBase ?? userSearchFilter ?? activeDirectoryDomain) === undefined) {
       return byPattern(options, baseDn);
     }
   } else if (activeDirectoryDomain !== undefined) {
-    return byDomain(options, baseDn);
+    return byDomain(options, activeDirectoryDomain, baseDn);
   } else if (userSearchFilter !== undefined) {
     return bySearch(options, baseDn);
   }
   throw misconfigured(
     'say how to find users, in one way: userDnPatterns, userSearchBase with userSearchFilter, or activeDirectoryDomain.',
   );
-}
-
-/** The DN at the top of an Active Directory domain. */
-export function domainDn(domain: string): string {
-  return `dc=${domain.replaceAll('.', ',dc=')}`;
 }
 
 function byPattern(options: LdapAuthenticationOptions, baseDn: string): Authenticator {
@@ -112,43 +116,57 @@ function bySearch(options: LdapAuthenticationOptions, baseDn: string): Authentic
   };
 }
 
-function byDomain(options: LdapAuthenticationOptions, baseDn: string): Authenticator {
-  const { activeDirectoryDomain: domain, userSearchBase = '' } = options;
-  if (typeof domain !== 'string' || !/^[\w-]+(\.[\w-]+)*$/.test(domain)) {
-    throw misconfigured('activeDirectoryDomain must be a domain name, such as corp.example.com.');
-  }
+function byDomain(
+  options: LdapAuthenticationOptions,
+  domain: string,
+  baseDn: string,
+): Authenticator {
+  const { userSearchBase = '', userSearchFilter } = options;
+  const readName = logonNameReader(options);
   if ((options.managerDn ?? options.managerPassword) !== undefined) {
     throw misconfigured(
       'activeDirectoryDomain searches as the user. Remove it, or managerDn and managerPassword.',
     );
   }
-  const base = dnOption(
-    'userSearchBase',
-    userSearchBase || (baseDn ? '' : domainDn(domain)),
-    baseDn,
-  );
-  const filter = filterOption(
-    'userSearchFilter',
-    options.userSearchFilter ?? '(&(objectClass=user)(userPrincipalName={0}))',
-    2,
-  );
-  const suffix = `@${domain.toLowerCase()}`;
+  const root = domainDn(domain);
+  const base = dnOption('userSearchBase', userSearchBase || (baseDn ? '' : root), baseDn);
+  const ownFilter = filterOption('userSearchFilter', userSearchFilter ?? BY_PRINCIPAL_NAME, 2);
+  const hasOwnFilter = typeof userSearchFilter === 'string';
+
+  /** Finds the entry by the rules that the server used to choose the account for the bind. */
+  async function findAccount(
+    connection: Connection,
+    { principalName, short, attribute }: LogonName,
+    selection: Selection,
+  ): Promise<Entry | undefined> {
+    const fill = (filter: string): string => fillFilter(filter, principalName, short);
+    if (attribute) {
+      const exact = attribute === 'sAMAccountName' ? BY_ACCOUNT_NAME : BY_PRINCIPAL_NAME;
+      const filter = hasOwnFilter ? `(&${exact}${ownFilter})` : exact;
+      return findOne(connection, base, fill(filter), selection);
+    }
+    const entry = await findOne(connection, base, fill(ownFilter), selection);
+    if (entry || hasOwnFilter) return entry;
+    const namesake = await findOne(connection, base, fill(BY_ACCOUNT_NAME), selection);
+    if (!namesake) return undefined;
+    // Whoever holds this principal name was bound, even if they are outside the search base.
+    const everywhere = isWithin(base, root) ? root : base;
+    const holders = await connection.search(everywhere, fill(BY_PRINCIPAL_NAME), { names: ['cn'] });
+    return holders.length === 0 ? namesake : undefined;
+  }
+
   return {
     nameAttribute: 'sAMAccountName',
     async authenticate(connection, username, password, selection) {
-      const name = username.toLowerCase().endsWith(suffix)
-        ? username.slice(0, -suffix.length)
-        : username;
-      // Another domain has its own "alice", who must not pass for this one's.
-      if (name === '' || /[@\\]/.test(name)) throw new UsernameNotFoundException();
-      const refusal = await bindUser(connection, name + suffix, password);
+      const name = readName(username);
+      if (!name) {
+        throw new UsernameNotFoundException(
+          'The name is not of this domain. See netbiosName and upnSuffixes.',
+        );
+      }
+      const refusal = await bindUser(connection, name.bindName, password);
       if (refusal) throw refusal;
-      const entry = await findOne(
-        connection,
-        base,
-        fillFilter(filter, name + suffix, name),
-        selection,
-      );
+      const entry = await findAccount(connection, name, selection);
       if (!entry)
         throw new UsernameNotFoundException(
           'The password is right, but userSearchFilter finds no single entry.',

@@ -15,10 +15,14 @@ export function textValues(entry: Entry, attribute: string): string[] {
   });
 }
 
+/** An attribute's values as bytes. */
+export function byteValues(entry: Entry, attribute: string): Buffer[] {
+  return (entry.values.get(attribute.toLowerCase()) ?? []).map((value) => Buffer.from(value));
+}
+
 /** An attribute's values as base64. */
 export function base64Values(entry: Entry, attribute: string): string[] {
-  const values = entry.values.get(attribute.toLowerCase()) ?? [];
-  return values.map((value) => Buffer.from(value).toString('base64'));
+  return byteValues(entry, attribute).map((bytes) => bytes.toString('base64'));
 }
 
 /**

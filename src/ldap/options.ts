@@ -52,6 +52,10 @@ export interface LdapAuthenticationOptions {
   readonly userSearchFilter?: string;
   /** Bind as `name@domain`, as Active Directory allows. */
   readonly activeDirectoryDomain?: string;
+  /** The `CORP` of `CORP\alice`. By default, the first label of `activeDirectoryDomain`. */
+  readonly netbiosName?: string;
+  /** Further suffixes that users may type, such as `example.com` for `alice@example.com`. */
+  readonly upnSuffixes?: readonly string[];
   /** Holds the principal's name. By default, the attribute that `{0}` is first compared with. */
   readonly usernameAttribute?: string;
   /** Text attributes to copy to the principal. */
@@ -69,6 +73,11 @@ export interface LdapAuthenticationOptions {
   readonly memberOf?: boolean;
   /** Include groups of groups. `'in-chain'` has Active Directory find them in one search. */
   readonly nestedGroups?: boolean | 'in-chain';
+  /**
+   * Give roles only for the security groups in Active Directory's `tokenGroups`, the primary group
+   * included. By default, this is done whenever the user's entry is an Active Directory account.
+   */
+  readonly tokenGroups?: boolean;
   /** By default 10. A login that would go deeper fails. */
   readonly maxGroupDepth?: number;
   /** By default 1000. A login with more fails. */
@@ -105,6 +114,8 @@ export const OPTION_NAMES: readonly (keyof LdapAuthenticationOptions)[] = [
   'userSearchBase',
   'userSearchFilter',
   'activeDirectoryDomain',
+  'netbiosName',
+  'upnSuffixes',
   'usernameAttribute',
   'attributes',
   'binaryAttributes',
@@ -113,6 +124,7 @@ export const OPTION_NAMES: readonly (keyof LdapAuthenticationOptions)[] = [
   'groupRoleAttribute',
   'memberOf',
   'nestedGroups',
+  'tokenGroups',
   'maxGroupDepth',
   'maxGroups',
   'rolePrefix',

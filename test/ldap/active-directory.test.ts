@@ -38,21 +38,27 @@ describe('against a mock of Active Directory', () => {
       expect(search).toHaveBeenCalledExactlyOnceWith({
         base: DOMAIN,
         filter: '(&(objectclass=user)(userprincipalname=alice@corp.test))',
-        attributes: ['sAMAccountName', 'memberOf'],
+        attributes: ['sAMAccountName', 'memberOf', 'primaryGroupID'],
       });
     },
   );
 
-  test.each(['alice@other.test', 'OTHER\\alice', '@corp.test'])(
-    '%s is refused without a bind',
-    async (name) => {
-      const bind = vi.fn();
-      await expect((await domain({ bind, search: () => [alice] }))(name)).rejects.toMatchObject(
-        REFUSED,
-      );
-      expect(bind).not.toHaveBeenCalled();
-    },
-  );
+  test.each([
+    'alice@other.test',
+    'OTHER\\alice',
+    '@corp.test',
+    'CORP\\',
+    '\\alice',
+    'CORP\\alice@corp.test',
+    'CORP\\CORP\\alice',
+    'alice@other.test@corp.test',
+  ])('%s is refused without a bind', async (name) => {
+    const bind = vi.fn();
+    await expect((await domain({ bind, search: () => [alice] }))(name)).rejects.toMatchObject(
+      REFUSED,
+    );
+    expect(bind).not.toHaveBeenCalled();
+  });
 
   test("a filter that finds nobody, or another user's entry, signs nobody in", async () => {
     await expect((await domain({}))('alice')).rejects.toMatchObject(REFUSED);
@@ -105,6 +111,73 @@ describe('against a mock of Active Directory', () => {
     ).toEqual(['ROLE_A', 'ROLE_B']);
     expect(search).toHaveBeenCalledTimes(2);
     expect(search.mock.lastCall[0].filter).toBe(`(member:1.2.840.113556.1.4.1941:=${alice.dn})`);
+  });
+
+  test('whatever is typed, only a name in this domain is bound as', async () => {
+    const bound = new Set<string>();
+    const login = await domain(
+      { bind: (name) => (bound.add(name), status('52e')) },
+      { netbiosName: 'Head', upnSuffixes: ['Mail.test'] },
+    );
+    const parts = ['al', '@', '\\', 'head\\', 'CORP\\', '@corp.test', '@MAIL.test', '@other.test'];
+    const names = fc.string({ unit: fc.constantFrom(...parts), minLength: 1, maxLength: 3 });
+    const property = fc.asyncProperty(names, async (name) => {
+      await expect(login(name)).rejects.toMatchObject(REFUSED);
+    });
+    const examples: [string][] = [['al'], ['head\\al'], ['al@MAIL.test']];
+    await fc.assert(property, { seed: 389, numRuns: 150, examples });
+    expect(new Set([...bound].map((name) => name.replace(/(al)+/, 'al')))).toEqual(
+      new Set(['al@corp.test', 'HEAD\\al', 'al@mail.test']),
+    );
+  });
+
+  // Samba refuses to create these two, so a mock stands in. They have the same password.
+  test("a principal name that is another user's account name never leads to that user", async () => {
+    const bob = { dn: `CN=Bob,OU=Staff,${DOMAIN}`, sAMAccountName: 'bob' };
+    const holder = { dn: `CN=Bobby,OU=Guests,${DOMAIN}`, sAMAccountName: 'bobby' };
+    const search: Script['search'] = ({ base, filter }) =>
+      [filter.includes('userprincipalname=bob@') ? holder : bob].filter(({ dn }) =>
+        dn.toLowerCase().endsWith(base.toLowerCase()),
+      );
+    const anywhere = await domain({ search });
+    expect((await anywhere('bob@corp.test')).name).toBe('bobby');
+    expect((await anywhere('CORP\\bob')).name).toBe('bob');
+    const staffOnly = await domain({ search }, { userSearchBase: `OU=Staff,${DOMAIN}` });
+    await expect(staffOnly('bob@corp.test')).rejects.toMatchObject(REFUSED);
+    expect((await staffOnly('CORP\\bob')).name).toBe('bob');
+  });
+
+  describe('when tokenGroups may not be read', () => {
+    const account = { ...alice, primaryGroupID: '513', memberOf: groupDn('Staff') };
+
+    test('the login fails and names the fix, which works', async () => {
+      const script = { search: () => [account] };
+      await expect((await domain(script))('alice')).rejects.toMatchObject(
+        unavailable(/tokenGroups: false/),
+      );
+      const login = await domain(script, { tokenGroups: false });
+      expect((await login('alice')).authorities).toEqual(['ROLE_STAFF']);
+    });
+
+    test('a manager account goes on with one warning, unless tokenGroups is demanded', async () => {
+      const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+      const { url } = await mockDirectory({ search: () => [{ ...account, uid: 'alice' }] });
+      const options = { ...bySearch, url, memberOf: true };
+      const login = loginWith(options);
+      await login('alice');
+      expect((await login('alice')).authorities).toEqual(['ROLE_STAFF']);
+      expect(warn.mock.calls.flat().filter((line) => /tokenGroups/.test(line))).toHaveLength(1);
+      await expect(loginWith({ ...options, tokenGroups: true })('alice')).rejects.toMatchObject(
+        unavailable(/may not be read/),
+      );
+    });
+  });
+
+  test('a value of tokenGroups that is not a SID fails the login', async () => {
+    const account = { ...alice, primaryGroupID: '513', tokenGroups: '*)(cn=*' };
+    await expect((await domain({ search: () => [account] }))('alice')).rejects.toMatchObject(
+      unavailable(/not a SID/),
+    );
   });
 
   const ranged = (last: object): Script => ({
