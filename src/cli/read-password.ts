@@ -3,16 +3,24 @@ import { secretsEqual } from '../core/secrets.js';
 import { CommandFailure, EXIT_INTERRUPTED } from './failure.js';
 
 const MAX_INPUT_BYTES = 4096;
+const ENCODING_BY_MARK: Record<string, string> = { fffe: 'utf-16le', feff: 'utf-16be' };
 
 /** Reads a new password: asked twice and unseen at a terminal, or else from standard input. */
 export async function readPassword(): Promise<string> {
-  const password = process.stdin.isTTY ? await fromTerminal() : await fromPipe();
+  const password = process.stdin.isTTY ? await fromTerminal() : withoutBlankLines(await fromPipe());
   if (password === '') throw new CommandFailure('The password is empty.');
   // Nobody could type these into a login form. They come from a second line or from UTF-16.
   if (/(?!\t)\p{Cc}/u.test(password)) {
     throw new CommandFailure('The password must be one line, without control characters.');
   }
   return password;
+}
+
+/** Editors leave blank lines around a file's text. Spaces on the password's own line are kept. */
+function withoutBlankLines(text: string): string {
+  const lines = text.split(/[\r\n]+/).filter((line) => line !== '');
+  const filled = lines.filter((line) => /[^ \t]/.test(line));
+  return (filled.length > 0 ? filled : lines).join('\n');
 }
 
 async function fromPipe(): Promise<string> {
@@ -23,10 +31,10 @@ async function fromPipe(): Promise<string> {
       throw new CommandFailure(`The input is longer than ${MAX_INPUT_BYTES} bytes.`);
     }
   }
-  // Windows PowerShell writes files as UTF-16. The decoder drops a byte order mark.
-  const encoding = bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8';
+  // Windows PowerShell and Notepad can write UTF-16. The decoder drops a byte order mark.
+  const encoding = ENCODING_BY_MARK[bytes.toString('hex', 0, 2)] ?? 'utf-8';
   try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r?\n$/, '');
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
     throw new CommandFailure('The input is not UTF-8 text.');
   }

@@ -11,6 +11,10 @@ describe('from standard input', () => {
     ['CRLF', ' mañana \r\n'],
     ['a byte order mark', '\ufeff mañana \r\n'],
     ['UTF-16', Buffer.from('\ufeff mañana \r\n', 'utf16le')],
+    ['big-endian UTF-16', Buffer.from('\ufeff mañana \r\n', 'utf16le').swap16()],
+    ['blank lines at the end', ' mañana \n\n\n'],
+    ['blank lines on both sides, some with spaces', '\ufeff\r\n \r\n mañana \r\n\t \r\n\r\n  '],
+    ['a bare or doubled carriage return', ' mañana \r\r\n\r'],
   ])('input with %s gives the hash of the password alone', async (_, input) => {
     const { code, stdout, stderr } = await wardkeep(['hash'], { input });
     expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
@@ -29,7 +33,10 @@ describe('from standard input', () => {
 
   test.each([
     ['empty', '\n'],
+    ['empty', '\r\n\r\n'],
     ['one line', 'first\nsecond\n'],
+    ['one line', 'first\n\nsecond\n\n'],
+    ['one line', 'first\rsecond'],
     ['UTF-8', Buffer.from('mañana', 'latin1')],
     ['4096', 'a'.repeat(100_000)],
     ['72', 'a'.repeat(73)],
