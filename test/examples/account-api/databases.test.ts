@@ -3,7 +3,7 @@ import { createApplication } from '../../../examples/account-api/dist/app.js';
 import { readSettings } from '../../../examples/account-api/dist/settings.js';
 import { waitUntil } from '../../support/servers/server-process.js';
 import { sqlEngines } from '../../support/servers/sql-engines.js';
-import { makeJhipsterDatabase, springHashes } from './jhipster-database.js';
+import { makeJhipsterDatabase, nextInSequence, springHashes } from './jhipster-database.js';
 import {
   daysAgo,
   foreignToken,
@@ -56,8 +56,7 @@ for (const { name, dialect, installed, start } of sqlEngines) {
         if (shape === 'new' && dialect !== 'sqlite') {
           expect(row.id).toBeGreaterThanOrEqual(1050);
           expect(row.id % 50).toBe(0);
-          const next = dialect === 'postgres' ? "'sequence_generator'" : 'sequence_generator';
-          expect((await api.sql(`select nextval(${next}) as id`))[0].id).toBeGreaterThan(row.id);
+          expect(await nextInSequence(api, dialect)).toBeGreaterThan(row.id);
         } else expect(row.id).toBe(rowsBefore.length + 1);
 
         const flipped = key.replace(/[a-z]/gi, (c) =>

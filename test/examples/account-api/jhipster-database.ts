@@ -21,9 +21,24 @@ const COUNTING_KEY = {
   mysql: 'bigint auto_increment primary key',
 };
 
+/** Whether the server is MySQL itself, and not MariaDB. */
+async function lacksSequences(api: Program, dialect: string) {
+  return dialect === 'mysql' && !/MariaDB/.test((await api.sql('select version() v'))[0].v);
+}
+
+/** The end of the block of ids that Hibernate would take next. */
+export async function nextInSequence(api: Program, dialect: string) {
+  const name = dialect === 'postgres' ? "'sequence_generator'" : 'sequence_generator';
+  const query = (await lacksSequences(api, dialect))
+    ? `select next_val as id from ${name}`
+    : `select nextval(${name}) as id`;
+  return (await api.sql(query))[0].id;
+}
+
 /**
  * Fills the program's database as JHipster would have. The old shape has narrower columns, ids
- * that count up, and audit tables; the new one takes ids from a sequence, which SQLite lacks.
+ * that count up, and audit tables; the new one takes ids from a sequence, which SQLite lacks
+ * and for which MySQL has a table.
  */
 export async function makeJhipsterDatabase(api: Program, dialect: string, shape: 'old' | 'new') {
   const isOld = shape === 'old';
@@ -52,6 +67,9 @@ export async function makeJhipsterDatabase(api: Program, dialect: string, shape:
       foreign key (event_id) references jhi_persistent_audit_event (event_id))`);
     await api.sql(`insert into jhi_persistent_audit_event (principal, event_date, event_type)
       values ('admin', '2018-03-04 23:59:59', 'AUTHENTICATION_SUCCESS')`);
+  } else if (await lacksSequences(api, dialect)) {
+    await api.sql('create table sequence_generator (next_val bigint)');
+    await api.sql('insert into sequence_generator values (1050)');
   } else if (dialect !== 'sqlite') {
     await api.sql('create sequence sequence_generator start with 1050 increment by 50');
   }

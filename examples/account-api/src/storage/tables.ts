@@ -65,11 +65,32 @@ const NUMBERS_ITSELF = {
     and table_name = ? and column_name = ? and extra like '%auto_increment%'`,
 };
 
+const IS_COUNTER = `select 1 from information_schema.columns where table_schema = database()
+  and table_name = ? and column_name = 'next_val'`;
+
+/** How many ids Hibernate takes at once. */
+const ID_BLOCK = 50;
+
+type NextId = (tx: Queryable) => Promise<number>;
+
+function idFrom(query: string): NextId {
+  return async (tx) => Number((await tx.query(query)).values[0]?.[0]);
+}
+
+/** MySQL has no sequences, so Hibernate keeps the next value in a table of one row. */
+function idFromCounter(table: string): NextId {
+  return async (tx) => {
+    // Writing first locks the row until the transaction ends.
+    await tx.query(`update ${table} set next_val = next_val + ${ID_BLOCK}`);
+    return idFrom(`select next_val - ${ID_BLOCK} from ${table}`)(tx);
+  };
+}
+
 /** JHipster's tables. Those that exist are used as they are, with their way of making ids. */
 export class Tables {
   readonly #database: Database;
-  /** The query for a table's next id, unless its column numbers itself. */
-  readonly #nextId = new Map<string, string>();
+  /** Gives a table's next id, unless its column numbers itself. */
+  readonly #nextId = new Map<string, NextId>();
 
   constructor(database: Database) {
     this.#database = database;
@@ -90,7 +111,10 @@ export class Tables {
       const { rows } = await database.query(NUMBERS_ITSELF[database.dialect], [table, id]);
       // On PostgreSQL, JHipster draws from its sequence even if the column has a default.
       if (rows.length > 0 && !(sequence && database.dialect === 'postgres')) continue;
-      this.#nextId.set(table, sequence ?? `select coalesce(max(${id}), 0) + 1 from ${table}`);
+      this.#nextId.set(
+        table,
+        sequence ?? idFrom(`select coalesce(max(${id}), 0) + 1 from ${table}`),
+      );
     }
   }
 
@@ -100,8 +124,7 @@ export class Tables {
     table: NumberedTable,
     row: Record<string, SqlValue>,
   ): Promise<number> {
-    const nextId = this.#nextId.get(table);
-    const id = nextId === undefined ? undefined : Number((await tx.query(nextId)).values[0]?.[0]);
+    const id = await this.#nextId.get(table)?.(tx);
     const values = id === undefined ? row : { ...row, [ID_COLUMNS[table]]: id };
     const columns = Object.keys(values);
     const sql = `insert into ${table} (${columns.join()}) values (${columns.map(() => '?').join()})`;
@@ -111,12 +134,14 @@ export class Tables {
   }
 
   /** Each value of Hibernate's sequence reserves a block of ids, so JHipster never reuses ours. */
-  async #sequence(): Promise<string | undefined> {
+  async #sequence(): Promise<NextId | undefined> {
     const { dialect } = this.#database;
     if (dialect === 'sqlite') return undefined;
     for (const name of ['sequence_generator', 'hibernate_sequence']) {
       if (!(await this.#exists(name))) continue;
-      return dialect === 'postgres' ? `select nextval('${name}')` : `select nextval(${name})`;
+      if (dialect === 'postgres') return idFrom(`select nextval('${name}')`);
+      const { rows } = await this.#database.query(IS_COUNTER, [name]);
+      return rows.length > 0 ? idFromCounter(name) : idFrom(`select nextval(${name})`);
     }
     return undefined;
   }

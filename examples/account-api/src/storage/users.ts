@@ -65,7 +65,7 @@ export class UserRepository {
     return (await this.#select('id = ?', [id]))[0];
   }
 
-  // MariaDB's `=` overlooks case, accents and trailing spaces, so each match is checked again here.
+  // In MySQL and MariaDB, `=` can overlook case, accents and trailing spaces, so each match is checked again here.
 
   async findByLogin(login: string): Promise<User | undefined> {
     const wanted = login.toLowerCase();
