@@ -1,5 +1,8 @@
 import { showUsers } from './admin.js';
-import { byId, call, onSubmit, report, send } from './common.js';
+import { byId, call, onSubmit, report, send, show } from './common.js';
+import { Notice, SIGNED_OUT_HERE_ONLY, TOKEN_ENDED } from './messages.js';
+
+const TOKEN_CHECK_MS = 60_000;
 
 function showAccount(account) {
   const isAdmin = account?.authorities.includes('ROLE_ADMIN');
@@ -25,26 +28,57 @@ async function loadAccount() {
   await showAccount(await (await call('GET', 'api/account')).json());
 }
 
+/** Leaves nothing that was typed or shown for the next person at this browser. */
+function clearPage() {
+  for (const form of document.forms) form.reset();
+  for (const details of document.querySelectorAll('details')) details.open = false;
+  byId('answer').hidden = true;
+  for (const id of ['body', 'document']) byId(id).replaceChildren();
+}
+
 function signOut() {
   sessionStorage.removeItem('token');
-  byId('answer').hidden = true;
   showAccount(undefined);
+  clearPage();
+}
+
+/** Finds out about a token that expired or was ended elsewhere. An outage changes nothing. */
+function checkToken() {
+  if (document.hidden || !sessionStorage.getItem('token')) return;
+  send('GET', 'api/authenticate').catch(() => {});
+}
+
+/** Shows the form for a new password if there is a key, and takes it away if there is none. */
+function offerReset(key) {
+  const form = byId('finish-reset');
+  form.reset();
+  form.elements.key.value = key ?? '';
+  byId('reset-section').hidden = !key;
+  if (key) form.elements.newPassword.focus();
+}
+
+/** Opens the form that asks for a new link, if `error` says that this one is dead. */
+function offerNewLink(error) {
+  if (error.code === 'invalid_activation_key') byId('lost-mail').open = true;
+  if (error.code === 'invalid_reset_key') {
+    offerReset(undefined);
+    byId('forgot').open = true;
+  }
+  throw error;
 }
 
 /** Follows a link from a mail, such as #/activate?key=… */
 async function followLink() {
   const [page, query] = location.hash.split('?');
   const key = new URLSearchParams(query).get('key');
-  if (!key) return;
+  if (!key || !['#/activate', '#/reset/finish'].includes(page)) return;
   history.replaceState(null, '', location.pathname);
   if (page === '#/activate') {
-    await call('GET', `api/activate?${new URLSearchParams({ key })}`);
+    await call('GET', `api/activate?${new URLSearchParams({ key })}`).catch(offerNewLink);
     return 'Your account is active. You can sign in now.';
   }
-  const form = byId('finish-reset');
-  form.elements.key.value = key;
-  byId('reset-section').hidden = false;
-  form.elements.newPassword.focus();
+  await call('POST', 'api/account/reset-password/check', { key }).catch(offerNewLink);
+  offerReset(key);
 }
 
 async function showAnswer(path) {
@@ -61,6 +95,7 @@ async function showAnswer(path) {
   byId('body').hidden = isPage;
   byId('answer').hidden = false;
   byId('document').replaceChildren(isPage ? frameOf(text) : '');
+  byId('answer').scrollIntoView({ block: 'nearest' });
 }
 
 /**
@@ -75,7 +110,8 @@ function frameOf(srcdoc) {
 onSubmit('sign-in', async (fields) => {
   const { id_token: token } = await (await call('POST', 'api/authenticate', fields)).json();
   sessionStorage.setItem('token', token);
-  byId('answer').hidden = true;
+  clearPage();
+  offerReset(undefined);
   await loadAccount();
 });
 
@@ -89,9 +125,14 @@ onSubmit('request-reset', async ({ email }) => {
   return 'If that address is registered, a link is on its way.';
 });
 
+onSubmit('resend-activation', async ({ email }) => {
+  await call('POST', 'api/account/resend-activation', email);
+  return 'If that address registered in the last three days and is not active yet, its link is on the way. Otherwise, register again.';
+});
+
 onSubmit('finish-reset', async (fields) => {
-  await call('POST', 'api/account/reset-password/finish', fields);
-  byId('reset-section').hidden = true;
+  await call('POST', 'api/account/reset-password/finish', fields).catch(offerNewLink);
+  offerReset(undefined);
   signOut();
   return 'Your password is set. You can sign in now.';
 });
@@ -112,12 +153,25 @@ for (const button of byId('endpoints').children) {
   button.addEventListener('click', () => report(() => showAnswer(button.value)));
 }
 byId('sign-out').addEventListener('click', () =>
-  report(async () => void (await call('POST', 'api/logout').finally(signOut))),
+  report(async () => {
+    const ending = call('POST', 'api/logout');
+    signOut();
+    offerReset(undefined);
+    await ending.catch((error) => {
+      if (error.code !== 'invalid_token') throw new Notice(SIGNED_OUT_HERE_ONLY);
+    });
+  }),
 );
 byId('profile').elements.email.addEventListener('input', ({ target }) =>
   askForPassword(target.value !== target.defaultValue),
 );
-addEventListener('token-ended', signOut);
+addEventListener('token-ended', () => {
+  signOut();
+  show(TOKEN_ENDED, 'bad');
+});
+addEventListener('focus', checkToken);
+document.addEventListener('visibilitychange', checkToken);
+setInterval(checkToken, TOKEN_CHECK_MS);
 addEventListener('hashchange', () => report(followLink));
 
 if (sessionStorage.getItem('token')) await report(loadAccount);

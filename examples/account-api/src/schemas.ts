@@ -31,7 +31,7 @@ export const newPassword = text(100)
   .min(4)
   .refine(
     (value) => Buffer.byteLength(value) <= BCRYPT_MAX_BYTES,
-    `must be at most ${BCRYPT_MAX_BYTES} bytes long in UTF-8`,
+    `is too long: the limit is ${BCRYPT_MAX_BYTES} bytes, and letters outside A to Z take two or more`,
   );
 
 const password = string.min(1).max(100);
@@ -56,7 +56,7 @@ export const credentials = z.object({
   rememberMe: z.boolean().nullish(),
 });
 export const registration = profile.extend({ login, email, password: newPassword });
-export const activation = z.object({ key });
+export const mailedKey = z.object({ key });
 export const passwordChange = z.object({ currentPassword: password, newPassword });
 export const passwordReset = z.object({ key, newPassword });
 

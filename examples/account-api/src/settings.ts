@@ -11,6 +11,7 @@ const environment = z.object({
   PORT: z.coerce.number().int().min(0).max(65_535).default(8080),
   HOST: z.string().default('127.0.0.1'),
   PUBLIC_URL: z.url({ protocol: /^https?$/ }).optional(),
+  LINK_STYLE: z.enum(['hash', 'path']).default('hash'),
   DATA_DIR: z.string().default('data'),
   DATABASE_URL: z.string().optional(),
   JWT_BASE64_SECRET: z
@@ -34,6 +35,7 @@ export interface Settings {
   readonly port: number;
   readonly host: string;
   readonly publicUrl: string | undefined;
+  readonly linkStyle: 'hash' | 'path';
   readonly dataDir: string;
   readonly databaseUrl: string;
   readonly tokenOptions: TokenProviderOptions;
@@ -65,6 +67,7 @@ export function readSettings(variables: Record<string, string | undefined>): Set
     port: env.PORT,
     host: env.HOST,
     publicUrl: env.PUBLIC_URL?.replace(/\/+$/, ''),
+    linkStyle: env.LINK_STYLE,
     dataDir,
     databaseUrl: env.DATABASE_URL ?? `sqlite:${privateFile(dataDir, 'accounts.db')}`,
     tokenOptions: env.JWT_LEGACY_SECRET

@@ -5,6 +5,7 @@ import {
   daysAgo,
   foreignToken,
   PASSWORD,
+  program,
   secondsFromNow,
   sharedProgram,
 } from './program.js';
@@ -70,6 +71,30 @@ describe('registration', () => {
     expect(await api.status(`GET /api/activate?key=${key}`)).toBe(400);
     const resetKey = await api.resetKey('once@example.com');
     expect(await api.status(`GET /api/activate?key=${resetKey}`)).toBe(400);
+  });
+
+  test('an activation link is mailed again five times an hour, and only while it would work', async () => {
+    const own = await program().start();
+    await own.newUser('active');
+    await own.register('stale');
+    await own.sql("update jhi_user set created_date = ? where login = 'stale'", [daysAgo(3.1)]);
+    const { id } = await own.newUser('banned');
+    await own.ok('PUT /api/admin/users', await own.signIn('admin'), { id, activated: false });
+    const key = await own.register('waiting');
+
+    const logins = ['active', 'stale', 'banned', 'stranger', ...Array(8).fill('waiting')];
+    const answers = await Promise.all(
+      logins.map((login) =>
+        own.call('POST /api/account/resend-activation', { body: `${login}@example.com` }),
+      ),
+    );
+    for (const answer of answers) expect(answer).toMatchObject({ status: 200, body: '' });
+    // It sends all waiting mail before it ends.
+    await own.stop();
+    expect(logins.slice(0, 4).map((login) => own.mail(`${login}@example.com`).length)).toEqual([
+      1, 1, 1, 0,
+    ]);
+    expect(own.keys('waiting@example.com')).toEqual(Array(6).fill(key));
   });
 
   test('nobody can replace a registration for three days; then its key is dead', async () => {
@@ -191,6 +216,14 @@ describe('passwords', () => {
     await mailArrives('admin@localhost', 'Reset your password');
     expect(api.mail('stranger@example.com')).toEqual([]);
     expect(api.mail('unready@example.com')).toEqual([expect.stringContaining('Activate')]);
+  });
+
+  test('checking a reset key does not use it up', async () => {
+    const key = await api.resetKey((await api.newUser('checker')).email);
+    const check = (key) => api.status('POST /api/account/reset-password/check', undefined, { key });
+    expect([await check(key), await check('unknown')]).toEqual([204, 400]);
+    expect(await api.finishReset(key)).toBe(200);
+    expect(await check(key)).toBe(400);
   });
 
   test('only the newest reset key works, for 24 hours, and five are mailed an hour', async () => {

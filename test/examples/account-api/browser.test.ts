@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { hasChromium, launchChromium } from '../../support/servers/chromium.js';
+import { callEndpoint, openPage, sees, submit } from './page.js';
 import { ADMIN_PASSWORD, PASSWORD, sharedProgram } from './program.js';
 
 describe.skipIf(!hasChromium)('in Chromium', () => {
@@ -18,30 +19,7 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
     for (const site of sites) site.close();
   });
 
-  /** Opens a page, and fails the test on a script error or a breach of the content policy. */
-  async function open(url, width = 1200) {
-    const page = await browser.newPage({ viewport: { width, height: 800 } });
-    const faults = [];
-    page.on('pageerror', (error) => faults.push(error.message));
-    page.on('console', (line) => /Security Policy/.test(line.text()) && faults.push(line.text()));
-    onTestFinished(async () => {
-      await page.close();
-      expect(faults).toEqual([]);
-    });
-    await page.goto(url);
-    return page;
-  }
-  const sees = (page, text) => page.getByText(text).first().waitFor();
-  async function submit(page, form, fields) {
-    for (const [name, value] of Object.entries(fields))
-      await page.fill(`#${form} [name=${name}]`, value);
-    await page.click(`#${form} button`);
-  }
-  async function callEndpoint(page, path) {
-    await page.click(`#endpoints [value^="${path}"]`);
-    await page.locator('#answer #called', { hasText: path }).waitFor();
-    return page.textContent('#status');
-  }
+  const open = (url, width?) => openPage(browser, url, width);
 
   test('a visitor registers, sees 401, 200 and 403, moves, resets the password and leaves', async () => {
     const page = await open(api.url);

@@ -62,6 +62,29 @@ test("a refusal has JHipster's shape, and is never cached", async () => {
   });
 });
 
+test("anyone may read what JHipster 8's client asks for on every page, and nothing beside it", async () => {
+  for (const token of [undefined, 'an.ended.token', tokens.user]) {
+    expect(await api.ok('GET /management/info', token)).toEqual({
+      activeProfiles: ['dev'],
+      'display-ribbon-on-profiles': 'dev',
+    });
+  }
+  expect(await api.status('GET /management/info/more')).toBe(401);
+});
+
+test('a link in the newer style leads to the page, and nowhere else', async () => {
+  const target = async (path) => {
+    const { headers } = await api.call(`GET ${path}`);
+    return new URL(headers.location, `https://site.test/prefix${path}`).href;
+  };
+  expect(await target('/account/activate?key=k1')).toBe(
+    'https://site.test/prefix/#/activate?key=k1',
+  );
+  expect(await target('/account/reset/finish/?key=//x.test/%0d%0a%26')).toBe(
+    'https://site.test/prefix/#/reset/finish?key=%2F%2Fx.test%2F%0D%0A%26',
+  );
+});
+
 describe('/v2/api-docs', () => {
   test('it is valid Swagger 2.0', async () => {
     const checked = SwaggerParser.validate(structuredClone(description), {
@@ -117,10 +140,13 @@ describe('/v2/api-docs', () => {
 
     const email = 'ada@example.com';
     await check('POST /api/register', { body: { login: 'ada', email, password: PASSWORD } });
+    await check('POST /api/account/resend-activation', { body: email });
     await check('GET /api/activate', { query: `?key=${api.keys(email)[0]}` });
     await check('POST /api/account/reset-password/init', { body: 'nobody@example.com' });
+    const key = await api.resetKey(email);
+    await check('POST /api/account/reset-password/check', { body: { key } });
     await check('POST /api/account/reset-password/finish', {
-      body: { key: await api.resetKey(email), newPassword: PASSWORD },
+      body: { key, newPassword: PASSWORD },
     });
     const { id_token: token } = await check('POST /api/authenticate', {
       body: { username: 'ada', password: PASSWORD },

@@ -72,7 +72,7 @@ export function parse<Schema extends z.ZodType>(
   objectName = 'body',
 ): z.output<Schema> {
   if (input === undefined) throw new Problem(400, 'Send a body, as application/json.');
-  const result = schema.safeParse(input);
+  const result = schema.safeParse(input, { error: plainMessage });
   if (result.success) return result.data;
   const fieldErrors = result.error.issues.map(({ path, message }) => ({
     objectName,
@@ -85,6 +85,14 @@ export function parse<Schema extends z.ZodType>(
     message: 'error.validation',
     fieldErrors,
   });
+}
+
+/** Words that can follow a field's name on a page, in place of the validator's own. */
+function plainMessage(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.origin !== 'string') return undefined;
+  if (issue.code === 'too_big') return `must have at most ${issue.maximum} characters`;
+  if (issue.code !== 'too_small') return undefined;
+  return issue.minimum === 1 ? 'is required' : `must have at least ${issue.minimum} characters`;
 }
 
 /** Answers 401 and 403 for the filter chain. */

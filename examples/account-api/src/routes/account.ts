@@ -32,6 +32,11 @@ export function addAccountRoutes(app: Express, accounts: AccountService, logins:
     res.end();
   });
 
+  app.post('/api/account/resend-activation', textBody, async (req, res) => {
+    await accounts.resendActivation(bareAddress(req.body));
+    res.end();
+  });
+
   app.get('/api/account', async (_req, res) => {
     res.json(await accounts.current());
   });
@@ -47,10 +52,13 @@ export function addAccountRoutes(app: Express, accounts: AccountService, logins:
   });
 
   app.post('/api/account/reset-password/init', textBody, async (req, res) => {
-    // The body is the bare address. A client that sends everything as JSON puts it in quotes.
-    const text = typeof req.body === 'string' ? req.body.trim() : '';
-    await accounts.requestReset(text.replace(/^"(.*)"$/, '$1'));
+    await accounts.requestReset(bareAddress(req.body));
     res.end();
+  });
+
+  app.post('/api/account/reset-password/check', jsonBody, async (req, res) => {
+    await accounts.checkReset(req.body);
+    res.status(204).end();
   });
 
   app.post('/api/account/reset-password/finish', jsonBody, async (req, res) => {
@@ -61,4 +69,22 @@ export function addAccountRoutes(app: Express, accounts: AccountService, logins:
   app.get('/api/users', async (req, res) => {
     sendPage(req, res, await accounts.listPublicUsers(req.query));
   });
+
+  // Where no newer client answers its mailed links, the built-in page does.
+  for (const page of ['activate', 'reset/finish']) {
+    app.get(`/account/${page}`, (req, res) => {
+      const key = typeof req.query.key === 'string' ? req.query.key : '';
+      // A relative address also works behind a proxy that adds a prefix.
+      const home = '../'.repeat(req.path.split('/').length - 2);
+      res
+        .status(302)
+        .location(`${home}#/${page}?key=${encodeURIComponent(key)}`)
+        .end();
+    });
+  }
+}
+
+/** The body is the bare address. A client that sends everything as JSON puts it in quotes. */
+function bareAddress(body: unknown): string {
+  return typeof body === 'string' ? body.trim().replace(/^"(.*)"$/, '$1') : '';
 }

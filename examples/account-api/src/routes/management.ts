@@ -8,12 +8,18 @@ import { AUDIT_SORTABLE, type AuditLog } from '../storage/audit-log.js';
 
 /** Health, the audit log, and the profile that JHipster's front end asks for. */
 export function addManagementRoutes(app: Express, database: Database, audits: AuditLog): void {
+  const profile = () => (app.get('env') === 'production' ? 'prod' : 'dev');
+
   app.get('/api/profile-info', (_req, res) => {
-    const isProduction = app.get('env') === 'production';
     res.json({
-      activeProfiles: [isProduction ? 'prod' : 'dev', 'swagger'],
-      ribbonEnv: isProduction ? null : 'dev',
+      activeProfiles: [profile(), 'swagger'],
+      ribbonEnv: profile() === 'dev' ? 'dev' : null,
     });
+  });
+
+  // Newer clients ask here instead, on every page, and take a 401 as a call to sign in.
+  app.get('/management/info', (_req, res) => {
+    res.json({ activeProfiles: [profile()], 'display-ribbon-on-profiles': 'dev' });
   });
 
   app.get('/management/health', async (_req, res) => {

@@ -12,8 +12,8 @@ import { randomKey } from './secrets.js';
 
 const DAY_MS = 86_400_000;
 const ACTIVATION_MS = 3 * DAY_MS;
-const RESET_ANSWER_MS = 300;
-const MAX_RESET_MAILS_AN_HOUR = 5;
+const MAIL_ANSWER_MS = 300;
+const MAX_MAILS_AN_HOUR = 5;
 
 /** The change that makes a mailed reset link useless. */
 export const NO_RESET_KEY = { resetKey: null, resetDate: null };
@@ -66,7 +66,7 @@ export class AccountService {
   }
 
   async activate(query: unknown): Promise<void> {
-    const { key } = parse(schemas.activation, query, 'query');
+    const { key } = parse(schemas.mailedKey, query, 'query');
     const user = await this.#users.findByKey('activationKey', key);
     const changes = { activated: true, activationKey: null };
     const expected = { activationKey: key };
@@ -75,8 +75,19 @@ export class AccountService {
       isStale(user) ||
       !(await this.#users.update(user.id, changes, 'system', expected))
     ) {
-      throw new Problem(400, 'The activation key is unknown, has been used or has expired.');
+      throw deadKey('activation');
     }
+  }
+
+  /** Mails the same key again, so that asking neither kills a link nor extends the three days. */
+  resendActivation(input: unknown): Promise<void> {
+    return this.#mailQuietly(input, async (user) => {
+      const { id, login, email, activated, activationKey } = user;
+      if (activated || !activationKey || !email || isStale(user)) return;
+      if (await this.#mayMail(`activation:${id}`)) {
+        await this.#mailer.send('activation', login, email, activationKey);
+      }
+    });
   }
 
   /** Frees the logins and addresses of registrations that were not confirmed in three days. */
@@ -121,23 +132,20 @@ export class AccountService {
     if (!(await this.#setPassword(user, newPassword, { passwordHash }))) throw wrongPassword();
   }
 
-  /** Gives the same answer after the same time, whether or not the address is registered. */
-  async requestReset(input: unknown): Promise<void> {
-    const address = parse(schemas.email, input, 'email');
-    const answerTime = sleep(RESET_ANSWER_MS);
-    const user = await this.#users.findByEmail(address);
-    if (user?.activated) this.#background.run('A password reset', () => this.#mailResetKey(user));
-    await answerTime;
+  requestReset(input: unknown): Promise<void> {
+    return this.#mailQuietly(input, (user) => this.#mailResetKey(user));
+  }
+
+  /** Lets a page say that a link is dead before anyone types a password into it. */
+  async checkReset(input: unknown): Promise<void> {
+    await this.#resetKeyHolder(parse(schemas.mailedKey, input).key);
   }
 
   async finishReset(input: unknown): Promise<void> {
     const { key, newPassword } = parse(schemas.passwordReset, input);
-    const user = await this.#users.findByKey('resetKey', key);
-    const isFresh = Date.now() - Number(user?.resetDate) < DAY_MS;
+    const user = await this.#resetKeyHolder(key);
     const expected = { resetKey: key, activated: true };
-    if (!user?.activated || !isFresh || !(await this.#setPassword(user, newPassword, expected))) {
-      throw new Problem(400, 'The reset key is unknown, has been used or has expired.');
-    }
+    if (!(await this.#setPassword(user, newPassword, expected))) throw deadKey('reset');
   }
 
   /** What any signed-in user may know of the others. */
@@ -148,9 +156,28 @@ export class AccountService {
     return { ...page, items: page.items.map(({ id, login }) => ({ id, login })) };
   }
 
-  async #mailResetKey({ id, login, email }: User): Promise<void> {
-    const sent = await this.#logins.attempts.penalty(`reset:${id}`, 1, { customDuration: 3600 });
-    if (!email || sent.consumedPoints > MAX_RESET_MAILS_AN_HOUR) return;
+  /** Gives the same answer after the same time, whether or not the address is registered. */
+  async #mailQuietly(input: unknown, mail: (user: User) => Promise<void>): Promise<void> {
+    const address = parse(schemas.email, input, 'email');
+    const answerTime = sleep(MAIL_ANSWER_MS);
+    const user = await this.#users.findByEmail(address);
+    if (user) this.#background.run('Mailing a link', () => mail(user));
+    await answerTime;
+  }
+
+  async #mayMail(counter: string): Promise<boolean> {
+    const sent = await this.#logins.attempts.penalty(counter, 1, { customDuration: 3600 });
+    return sent.consumedPoints <= MAX_MAILS_AN_HOUR;
+  }
+
+  async #resetKeyHolder(key: string): Promise<User> {
+    const user = await this.#users.findByKey('resetKey', key);
+    if (user?.activated && Date.now() - Number(user.resetDate) < DAY_MS) return user;
+    throw deadKey('reset');
+  }
+
+  async #mailResetKey({ id, login, email, activated }: User): Promise<void> {
+    if (!activated || !email || !(await this.#mayMail(`reset:${id}`))) return;
     const changes = { resetKey: randomKey(), resetDate: new Date() };
     if (await this.#users.update(id, changes, 'system', { email, activated: true })) {
       await this.#mailer.send('reset', login, email, changes.resetKey);
@@ -177,6 +204,11 @@ export class AccountService {
     if (!user) throw new InvalidBearerTokenException('The user has been deleted');
     return user;
   }
+}
+
+function deadKey(kind: 'activation' | 'reset'): Problem {
+  const detail = `The ${kind} key is unknown, has been used or has expired.`;
+  return new Problem(400, detail, { code: `invalid_${kind}_key` });
 }
 
 function wrongPassword(detail = 'The current password is wrong.'): Problem {

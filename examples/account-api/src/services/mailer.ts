@@ -12,7 +12,7 @@ const SMTP_TIMEOUT_MS = 10_000;
 const LETTERS = {
   activation: {
     subject: 'Activate your account',
-    request: 'If it was you who registered, open this link within three days:',
+    request: 'If it was you who registered, open this link within three days of doing so:',
     page: 'activate',
   },
   reset: {
@@ -47,8 +47,9 @@ export class Mailer {
 
   async send(kind: keyof typeof LETTERS, login: string, to: string, key: string): Promise<void> {
     const { subject, request, page } = LETTERS[kind];
-    // Behind the #, the key stays out of access logs until the page uses it.
-    const link = `${this.publicUrl}/#/${page}?key=${key}`;
+    // Behind a #, the key stays out of access logs until the page uses it.
+    const prefix = this.#settings.linkStyle === 'path' ? 'account' : '#';
+    const link = `${this.publicUrl}/${prefix}/${page}?key=${key}`;
     await this.#deliver(to, subject, `Hello ${login},\n\n${request}\n\n${link}\n`);
     if (!this.#settings.smtpUrl) console.log(`Mail to ${to}: ${subject}: ${link}`);
   }
