@@ -42,6 +42,25 @@ describe.skipIf(!hasChromium)('when things go wrong on the page', () => {
     await signIn(page, 'lost');
   });
 
+  test('a throttled user is told how long to wait, and gets in by either name after a reset', async () => {
+    const [{ email }] = [await api.newUser('blocked'), await api.newUser('bystander')];
+    const names = ['blocked', email, 'bystander'];
+    for (const name of names) {
+      for (let count = 0; count < 10; count++) await api.signInStatus(name, `wrong ${count}`);
+    }
+    const page = await open();
+    await submit(page, 'sign-in', { username: 'blocked', password: PASSWORD });
+    expect(await complaint(page)).toMatch(/^Too many attempts\. Try again in \d+ minutes\.$/);
+
+    await page.goto(await resetLink('blocked'));
+    for (const name of names) expect(await api.signInStatus(name), name).toBe(429);
+    await submit(page, 'finish-reset', { newPassword: 'a newer one' });
+    await sees(page, 'You can sign in now');
+    await signIn(page, 'blocked', 'a newer one');
+    expect(await api.signInStatus(email, 'a newer one')).toBe(200);
+    expect(await api.signInStatus('bystander')).toBe(429);
+  });
+
   test('a used reset link offers a new link in place of the form', async () => {
     await api.newUser('twice');
     const link = await resetLink('twice');

@@ -146,6 +146,10 @@ export class AccountService {
     const user = await this.#resetKeyHolder(key);
     const expected = { resetKey: key, activated: true };
     if (!(await this.#setPassword(user, newPassword, expected))) throw deadKey('reset');
+    // The password is set and the key is spent, so a failure here must not be reported as theirs.
+    await this.#logins.resetAttempts(user).catch((error: unknown) => {
+      console.error('Failed logins could not be forgotten:', error);
+    });
   }
 
   /** What any signed-in user may know of the others. */

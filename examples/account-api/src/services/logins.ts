@@ -83,6 +83,11 @@ export class Logins {
     );
   }
 
+  /** Forgets the wrong guesses at a user's password. Each of their names has its own count. */
+  async resetAttempts({ login, email }: User): Promise<void> {
+    for (const name of [login, email]) if (name) await this.#manager.resetAttempts(name);
+  }
+
   /** Trades a name and a password for a token. */
   async signIn(input: unknown): Promise<string> {
     const { username, password, rememberMe } = parse(credentials, input);
