@@ -11,6 +11,7 @@ import { sendInternalError } from './exception-translation/problem.js';
 import { translateError } from './exception-translation/translator.js';
 import { Exchange } from './exchange.js';
 import { createFirewall, type Firewall, type FirewallOptions, reject } from './firewall.js';
+import { ReshapingSink } from './host-answers.js';
 import { Forwarding, type TrustProxy } from './http/forwarding.js';
 import { type HostReading, HostReadings } from './matching/host-readings.js';
 import { type Match, RequestIndex } from './matching/request-index.js';
@@ -79,7 +80,9 @@ export class FilterChainProxy {
 
   /** @internal Starts a request. The adapter then calls `serve`, and at the end `exchange.close`. */
   open(source: RequestSource, sink: ResponseSink): Exchange {
-    const exchange = new Exchange(source, sink, this.#forwarding);
+    const reshaping = this.hosts.reshapes ? new ReshapingSink(sink, this.hosts) : undefined;
+    const exchange = new Exchange(source, reshaping ?? sink, this.#forwarding);
+    if (reshaping) reshaping.exchange = exchange;
     exchange.request.configure(this.#basePath, this.hosts);
     return exchange;
   }

@@ -68,7 +68,7 @@ export class FetchSource implements RequestSource {
 }
 
 /** The path and query of a request's URL. */
-export function targetOf({ url }: Request): string {
+export function targetOf({ url }: Pick<Request, 'url'>): string {
   return url.slice(pathStart(url));
 }
 

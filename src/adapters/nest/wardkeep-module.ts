@@ -1,16 +1,20 @@
 import type { DynamicModule, FactoryProvider, ModuleMetadata } from '@nestjs/common';
-import type { HttpAdapterHost } from '@nestjs/core';
+import type { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { Awaitable } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { importPeer } from '../../core/optional-peer.js';
 import { checkOptions } from '../../core/options.js';
 import { type Security, toProxy } from '../../web/security.js';
+import type { WebSocketOptions } from '../node/websockets.js';
 import { hookExceptions } from './exceptions-hook.js';
+import { secureGraphqlModules } from './graphql.js';
 import { securePlatform } from './platform.js';
 
 /** Options of `WardkeepModule.forRoot`. */
 export interface WardkeepOptions {
   readonly security: Security;
+  /** For the sockets of GraphQL subscriptions. */
+  readonly webSockets?: WebSocketOptions | undefined;
 }
 
 /** Options of `WardkeepModule.forRootAsync`. */
@@ -29,9 +33,9 @@ const INSTALLER = Symbol('WardkeepInstaller');
 export class WardkeepModule {
   /** For `imports`, when the security needs no provider. */
   static forRoot(options: WardkeepOptions): Promise<DynamicModule> {
-    checkOptions('WardkeepModule', options, ['security']);
+    checkOptions('WardkeepModule', options, ['security', 'webSockets']);
     const security = toProxy(options.security);
-    return WardkeepModule.forRootAsync({ useFactory: () => ({ security }) });
+    return WardkeepModule.forRootAsync({ useFactory: () => ({ ...options, security }) });
   }
 
   /** For `imports`, when the security is built from other providers. */
@@ -45,7 +49,7 @@ export class WardkeepModule {
 
 async function defineModule(options: WardkeepAsyncOptions): Promise<DynamicModule> {
   const { imports = [], inject = [], useFactory } = options;
-  const [{ HttpAdapterHost }, { ExceptionsHandler }] = await importPeer(
+  const [{ HttpAdapterHost, ModulesContainer }, { ExceptionsHandler }] = await importPeer(
     '@nestjs/core',
     'WardkeepModule',
     () =>
@@ -60,14 +64,22 @@ async function defineModule(options: WardkeepAsyncOptions): Promise<DynamicModul
     imports,
     providers: [
       { provide: OPTIONS, inject, useFactory: useFactory as FactoryProvider['useFactory'] },
-      { provide: INSTALLER, inject: [HttpAdapterHost, OPTIONS], useFactory: createInstaller },
+      {
+        provide: INSTALLER,
+        inject: [HttpAdapterHost, ModulesContainer, OPTIONS],
+        useFactory: createInstaller,
+      },
     ],
   };
 }
 
 /** Installs as soon as there is a server: before `main.ts` or Nest itself can add anything to it. */
-function createInstaller(host: HttpAdapterHost, options: WardkeepOptions): object {
-  checkOptions("WardkeepModule's useFactory result", options, ['security']);
+function createInstaller(
+  host: HttpAdapterHost,
+  modules: ModulesContainer,
+  options: WardkeepOptions,
+): object {
+  checkOptions("WardkeepModule's useFactory result", options, ['security', 'webSockets']);
   const proxy = toProxy(options.security);
   const install = (): void => {
     // A standalone application or a microservice has no HTTP server.
@@ -76,5 +88,11 @@ function createInstaller(host: HttpAdapterHost, options: WardkeepOptions): objec
   // A testing module gets its server later. If that was missed, onModuleInit installs or throws.
   if (host.httpAdapter) install();
   else host.init$.subscribe(install);
-  return { onModuleInit: install };
+  return {
+    onModuleInit: install,
+    // GraphQLModule has made its servers by now, and nothing is listening yet.
+    onApplicationBootstrap(): void {
+      if (host.httpAdapter) secureGraphqlModules(modules.values(), proxy, options.webSockets);
+    },
+  };
 }

@@ -4,6 +4,7 @@ import type { Http2ServerResponse } from 'node:http2';
 import type { Authentication } from '../../core/authentication.js';
 import { after, type Awaitable } from '../../core/awaitable.js';
 import { reportEscape } from '../installation.js';
+import { reportMissingReading } from '../missing-reading.js';
 import { describesAnswer, RequestLifecycle } from '../request-lifecycle.js';
 import type { NodeRequest } from './node-source.js';
 import { wasPeeked } from './peek-body.js';
@@ -95,7 +96,8 @@ export class NodeLifecycle extends RequestLifecycle {
     const merging = (status: number, second?: unknown, third?: unknown): ServerResponse => {
       const hasReason = typeof second === 'string';
       const headers = new PendingHeaders(res, hasReason ? third : (third ?? second));
-      if (!this.current) reportEscape(this.#req, status);
+      if (this.current) reportMissingReading(this.current, res);
+      else reportEscape(this.#req, status);
       this.mergeHeadersInto(headers);
       this.#onAnswer?.forEach((resolve) => resolve());
       return hasReason ? writeHead(status, second, headers.all) : writeHead(status, headers.all);

@@ -1,4 +1,5 @@
 import { closedOverValues } from './closure.js';
+import { hostBehind } from './hosts.js';
 import {
   ALL_METHODS,
   describeMiddleware,
@@ -19,7 +20,11 @@ import { shapeOf, type Token } from './shape.js';
 export interface Layer {
   readonly name: string;
   readonly handle: { readonly length: number; readonly stack?: readonly Layer[] };
-  readonly route?: { readonly path: unknown; readonly methods: Record<string, boolean> };
+  readonly route?: {
+    readonly path: unknown;
+    readonly methods: Record<string, boolean>;
+    readonly stack?: readonly Layer[];
+  };
   /** Express 5: whether it is middleware with no path. */
   readonly slash?: boolean;
   /** Express 5, from `router` 2.3: the path as it was given. */
@@ -77,8 +82,11 @@ async function listStack(
   for (const [index, layer] of stack.entries()) {
     // Express 4 starts with `query`, a name that a handler of the application's may have too.
     if (leftOut.has(layer) || stack[index + 1]?.name === 'expressInit') continue;
-    if (layer.route) listed.push(listRoute(layer, layer.route, prefix));
-    else listed.push(await listMounted(layer, prefix, [...enclosing, stack]));
+    const entries = layer.route
+      ? listRoute(layer, layer.route, prefix)
+      : await listMounted(layer, prefix, [...enclosing, stack]);
+    const host = hostBehind((layer.route?.stack ?? [layer]).map(({ handle }) => handle));
+    listed.push(host ? entries.map((entry) => ({ ...entry, host })) : entries);
   }
   return listed.flat();
 }

@@ -1,3 +1,4 @@
+import type { KnownHost } from '../../web/matching/host-paths.js';
 import { combine } from './path-syntax.js';
 import { BELOW, type Shape, shapeOf, type Token } from './shape.js';
 
@@ -14,6 +15,8 @@ export interface Listed {
   readonly opaque?: string;
   /** Set if a filter answers it: that filter's name. */
   readonly answeredBy?: string;
+  /** Set if its handler is that of a host which needs a reading. */
+  readonly host?: KnownHost | undefined;
 }
 
 /** The path that a router or sub-application is mounted under. */

@@ -1,5 +1,18 @@
 import type { ReadRequest } from './host-readings.js';
 
+/** The hosts that have an adapter with a reading. */
+export type KnownHost = 'react-router' | 'sveltekit' | 'trpc' | 'graphql';
+
+const MAY_SKIP = 'so another spelling of a URL may skip its rule.';
+
+/** What to say of a path where that host is found without its reading. */
+export const MISSING_READING: Readonly<Record<KnownHost, string>> = {
+  'react-router': `is served by React Router without its reading, ${MAY_SKIP} Pass the build through secureBuild() of wardkeep/react-router.`,
+  sveltekit: `is served by SvelteKit without its reading, ${MAY_SKIP} Use secure() of wardkeep/sveltekit.`,
+  trpc: `is served by tRPC without its reading, ${MAY_SKIP} Add trpcReadings({ router, endpoint }) of wardkeep/trpc to the FilterChainProxy's readings.`,
+  graphql: `is served by a GraphQL server without its reading, ${MAY_SKIP} Add graphqlReadings({ endpoint }) of wardkeep/graphql to the FilterChainProxy's readings.`,
+};
+
 /** A target without any of these means nothing special to the hosts below. */
 export const MAY_NEED_DEFAULT_READING = /data|batch|trpc|%/i;
 
@@ -16,7 +29,7 @@ export const DEFAULT_READINGS = [
 ] as const;
 
 /** The page whose loaders and actions React Router serves at a `.data` URL. */
-export function reactRouterPage({ rawPath }: Pick<ReadRequest, 'rawPath'>): string | undefined {
+function reactRouterPage({ rawPath }: Pick<ReadRequest, 'rawPath'>): string | undefined {
   if (!rawPath.endsWith('.data')) return undefined;
   return rawPath.slice(0, -'.data'.length).replace(/\/_(?:root)?$/, '/');
 }

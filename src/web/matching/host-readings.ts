@@ -2,7 +2,8 @@ import { ConfigurationError } from '../../core/exceptions.js';
 import { booleanOption, methodOf } from '../../core/options.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import { type Firewall, reject } from '../firewall.js';
-import { DEFAULT_READINGS, MAY_NEED_DEFAULT_READING } from './host-paths.js';
+import type { HttpRequest } from '../http/request.js';
+import { DEFAULT_READINGS, type KnownHost, MAY_NEED_DEFAULT_READING } from './host-paths.js';
 import { PathReadings } from './readings.js';
 
 /** What a reading may look at. It is all that `explain` knows too, so the two always agree. */
@@ -21,21 +22,25 @@ export interface HostReading {
    */
   readonly replacesPath?: boolean;
   /** @internal Set by a host's own adapter. */
-  readonly host?: 'react-router' | 'sveltekit' | 'trpc' | 'graphql';
+  readonly host?: KnownHost;
   /** @internal Puts a refusal into the form that the host's client reads. Undefined leaves it. */
-  reshape?(request: SecurityRequest, refusal: Refusal): Reshaped | undefined;
+  readonly reshape?: (request: HttpRequest, refusal: Refusal) => Reshaped | undefined;
 }
 
-/** What the chain is about to answer in the application's place. */
+/** A refusal, as the client is told of it. */
 export interface Refusal {
   readonly status: number;
-  readonly body: string | undefined;
+  /** Such as `access_denied`. */
+  readonly code: string;
+  readonly message: string;
 }
 
 /** What is sent instead of a `Refusal`. */
 export interface Reshaped {
   readonly status: number;
-  readonly json?: unknown;
+  readonly json?: object;
+  /** Default: `application/json`. */
+  readonly contentType?: string | undefined;
   readonly headers?: Readonly<Record<string, string>>;
 }
 
@@ -45,7 +50,9 @@ const MAX_CHARACTERS = 32_768;
 
 /** The hosts' readings of one proxy. */
 export class HostReadings {
-  readonly list: HostReading[] = [];
+  readonly list: (HostReading & { readonly effect: Effect })[] = [];
+  /** Whether any of them has a form of its own for refusals. */
+  reshapes = false;
   readonly #firewall: Firewall;
 
   /** Every path that a reading gives must pass `firewall`. */
@@ -54,20 +61,29 @@ export class HostReadings {
       throw new ConfigurationError('readings must be a list, such as [reactRouterReadings()].');
     }
     this.#firewall = firewall;
-    for (const reading of readings) this.add(reading);
+    for (const reading of readings as HostReading[]) this.add(reading);
   }
 
-  /** Appends a reading. */
-  add(reading: HostReading | HostReading['read']): void {
+  /** Appends a reading. `effect` overrides what its `replacesPath` says. */
+  add(reading: HostReading | HostReading['read'], effect?: Effect): void {
     const read = methodOf<'read', HostReading['read']>('Each of readings', reading, 'read');
     const own = typeof reading === 'function' ? undefined : reading;
     const replacesPath = booleanOption('replacesPath', own?.replacesPath, false);
-    this.list.push({ read, replacesPath, host: own?.host, reshape: own?.reshape });
+    effect ??= replacesPath ? 'replaces' : 'adds';
+    this.list.push({ read, effect, host: own?.host, reshape: own?.reshape });
+    this.reshapes ||= own?.reshape !== undefined;
   }
 
   /** Whether a host's adapter, or the application, has given that host's reading. */
-  has(host: NonNullable<HostReading['host']>): boolean {
+  has(host: KnownHost): boolean {
     return this.list.some((reading) => reading.host === host);
+  }
+
+  /** Likewise, for the place where `rawPath` is. Only tRPC and GraphQL are tied to one. */
+  covers(host: KnownHost, rawPath: string): boolean {
+    if (host !== 'trpc' && host !== 'graphql') return this.has(host);
+    const request = { method: 'GET', rawPath, query: new URLSearchParams() };
+    return this.list.some((one) => one.host === host && one.read(request) !== undefined);
   }
 
   /** Every reading of a request that has passed the firewall. It may reject the request. */
@@ -75,13 +91,12 @@ export class HostReadings {
     const { rawPath } = request;
     const hasDefault = MAY_NEED_DEFAULT_READING.test(request.target);
     let paths: Paths | undefined;
-    for (const reading of this.list)
-      paths = this.#apply(reading, reading.replacesPath ? 'replaces' : 'adds', request, paths);
+    for (const reading of this.list) paths = this.#apply(reading, request, paths);
     if (hasDefault) {
       for (const reading of DEFAULT_READINGS)
         // tRPC's own reading knows one endpoint, and there may be another.
         if (reading.host === 'trpc' || !this.has(reading.host))
-          paths = this.#apply(reading, reading.effect, request, paths);
+          paths = this.#apply(reading, request, paths);
     }
     if (!paths) return new PathReadings(rawPath);
     const served = [...paths].map(([path, isCertain]) => ({
@@ -93,8 +108,7 @@ export class HostReadings {
 
   /** A reading also sees what earlier ones gave, as a host applies one rewrite after another. */
   #apply(
-    reading: Pick<HostReading, 'read'>,
-    effect: Effect,
+    reading: Pick<HostReading, 'read'> & { readonly effect: Effect },
     request: SecurityRequest,
     paths: Paths | undefined,
   ): Paths | undefined {
@@ -102,6 +116,7 @@ export class HostReadings {
     const first = reading.read(request);
     if (first === undefined && !paths) return undefined;
 
+    const { effect } = reading;
     const { method, rawPath: sent } = request;
     const result: Paths = new Map(paths ?? [[sent, true]]);
     const found: [string, boolean][] = [];

@@ -1,0 +1,45 @@
+import { checkOptions } from '../../core/options.js';
+import type { HostReading, Refusal } from '../../web/matching/host-readings.js';
+import { HostEndpoint } from '../endpoint.js';
+
+/** Options of `graphqlReadings`. */
+export interface GraphqlReadingsOptions {
+  /** Where the GraphQL server is mounted. Default: `/graphql`. */
+  readonly endpoint?: string;
+}
+
+const RESPONSE_TYPE = 'application/graphql-response+json';
+const CODES: Readonly<Record<number, string>> = {
+  400: 'BAD_REQUEST',
+  401: 'UNAUTHENTICATED',
+  403: 'FORBIDDEN',
+  429: 'TOO_MANY_REQUESTS',
+};
+
+/**
+ * For a proxy's `readings`. A path below the endpoint, which a mounted server answers too, meets
+ * the endpoint's rule, and the chain refuses with a GraphQL error.
+ */
+export function graphqlReadings(options: GraphqlReadingsOptions = {}): HostReading {
+  checkOptions('graphqlReadings', options, ['endpoint']);
+  const { endpoint: path = '/graphql' } = options;
+  const endpoint = new HostEndpoint(path, '/graphql');
+  return {
+    host: 'graphql',
+    read: ({ rawPath }) =>
+      rawPath !== path && endpoint.prefixOf(rawPath) !== undefined ? path : undefined,
+    reshape(request, refusal) {
+      if (endpoint.prefixOf(request.rawPath) === undefined) return undefined;
+      const errors = [{ message: refusal.message, extensions: extensionsOf(refusal) }];
+      const contentType = request.header('accept')?.includes(RESPONSE_TYPE)
+        ? RESPONSE_TYPE
+        : undefined;
+      return { status: refusal.status, json: { errors }, contentType };
+    },
+  };
+}
+
+/** The `extensions` of the GraphQL error for a refusal. */
+export function extensionsOf({ status, code }: Refusal): Record<string, string> {
+  return { code: CODES[status] ?? 'INTERNAL_SERVER_ERROR', reason: code };
+}

@@ -1,0 +1,2 @@
+export { secureBuild } from './build.js';
+export { type ReactRouterReadingsOptions, reactRouterReadings } from './readings.js';

@@ -1,0 +1,1 @@
+export { type SvelteKitHooks, type SvelteKitOptions, secure, svelteKitReadings } from './hooks.js';

@@ -1,0 +1,2 @@
+export { translateDenials } from './errors.js';
+export { type TrpcReadingsOptions, trpcReadings } from './readings.js';

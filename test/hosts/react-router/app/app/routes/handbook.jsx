@@ -1,0 +1,5 @@
+export const loader = () => 'secret handbook';
+
+export default function Page({ loaderData }) {
+  return <h1>{loaderData}</h1>;
+}

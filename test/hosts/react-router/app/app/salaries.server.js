@@ -1,0 +1,5 @@
+import { secured } from 'wardkeep';
+
+export const salaries = secured(async () => 'secret salaries', {
+  preAuthorize: "hasRole('ADMIN')",
+});

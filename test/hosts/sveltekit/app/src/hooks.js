@@ -1,0 +1,3 @@
+export function reroute({ url }) {
+  return url.pathname.replace(/^\/de(?=\/)/, '');
+}

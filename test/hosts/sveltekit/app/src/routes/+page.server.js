@@ -1,0 +1,3 @@
+import { csrfToken } from 'wardkeep';
+
+export const load = async () => ({ token: await csrfToken() });

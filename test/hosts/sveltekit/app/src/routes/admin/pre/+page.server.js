@@ -1,0 +1,2 @@
+export const prerender = process.env.PRERENDER_ADMIN === 'yes';
+export const load = () => ({ text: 'secret page' });

@@ -1,0 +1,3 @@
+import { salaries } from '$lib/server/salaries.js';
+
+export const GET = async () => new Response(await salaries());

@@ -1,0 +1,3 @@
+import { currentUser } from 'wardkeep';
+
+export const load = () => ({ text: `Hello ${currentUser().username}` });
