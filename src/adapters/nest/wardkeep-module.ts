@@ -66,7 +66,7 @@ async function defineModule(options: WardkeepAsyncOptions): Promise<DynamicModul
       { provide: OPTIONS, inject, useFactory: useFactory as FactoryProvider['useFactory'] },
       {
         provide: INSTALLER,
-        inject: [HttpAdapterHost, ModulesContainer, OPTIONS],
+        inject: [HttpAdapterHost, OPTIONS, ModulesContainer],
         useFactory: createInstaller,
       },
     ],
@@ -76,8 +76,8 @@ async function defineModule(options: WardkeepAsyncOptions): Promise<DynamicModul
 /** Installs as soon as there is a server: before `main.ts` or Nest itself can add anything to it. */
 function createInstaller(
   host: HttpAdapterHost,
-  modules: ModulesContainer,
   options: WardkeepOptions,
+  modules: ModulesContainer,
 ): object {
   checkOptions("WardkeepModule's useFactory result", options, ['security', 'webSockets']);
   const proxy = toProxy(options.security);
