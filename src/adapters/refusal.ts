@@ -1,4 +1,4 @@
-import { trustLevel } from '../core/authentication.js';
+import { trustLevel } from '../core/identity/trust-level.js';
 import {
   AccessDeniedException,
   CsrfException,
@@ -7,7 +7,7 @@ import {
 } from '../core/exceptions.js';
 import { messageFor } from '../core/messages.js';
 import { currentScope } from '../core/scope.js';
-import { publicCode } from '../web/exception-translation/problem.js';
+import { publicCode, publicMessage } from '../core/public-code.js';
 import { IDENTIFICATION_FAILURE } from '../web/exception-translation/translator.js';
 import { currentExchange } from '../web/exchange.js';
 import type { Refusal } from '../web/matching/host-readings.js';
@@ -25,7 +25,7 @@ export function refusalOf(error: unknown): Refusal | undefined {
     ? (exchange?.get(IDENTIFICATION_FAILURE) ?? new InsufficientAuthenticationException())
     : error;
   const code = publicCode(told);
-  const message = messageFor(code, exchange?.chain?.parts.translator.messages);
+  const message = messageFor(publicMessage(told), exchange?.chain?.parts.translator.messages);
   return { status: told.status, code, message };
 }
 

@@ -1,7 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import { attempt, type Awaitable } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
-import { currentExchange, type Exchange, requireExchange, StateKey } from '../../web/exchange.js';
+import { currentExchange, type Exchange, requireExchange } from '../../web/exchange.js';
+import { StateKey } from '../../core/scope.js';
 import { type Security, toProxy } from '../../web/security.js';
 import { refusalOf } from '../refusal.js';
 import { type ReactRouterReadingsOptions, readingWith } from './readings.js';
