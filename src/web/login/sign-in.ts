@@ -33,6 +33,8 @@ export interface BrowserSignIn extends LoginProof {
   readonly factor?: string | undefined;
   /** Whether the user asked to be remembered. */
   readonly rememberMe?: boolean;
+  /** Names the form that was submitted. Two logins of one user from the same form are one login. */
+  readonly formId?: string | undefined;
   /** Runs before the login is final, and vetoes it by throwing. */
   approve?(response: SecurityResponse, authentication: Authentication): Awaitable<void>;
 }
@@ -171,9 +173,10 @@ async function save(
 function replaceSession(
   exchange: Exchange,
   session: BrowserSession,
-  { authentication, required, rememberMe = false, sessionValues = {} }: BrowserSignIn & Admission,
+  login: BrowserSignIn & Admission,
   defer: boolean,
 ): Promise<void> {
+  const { authentication, required, formId, rememberMe = false, sessionValues = {} } = login;
   const owner = session.login?.name;
   const inherits = owner === undefined || owner === authentication.name;
   // A remembered user may yet be asked for the password, and should then get to that page.
@@ -184,7 +187,7 @@ function replaceSession(
   );
   const pending = required && { factors: required, rememberMe };
   return session.replace({
-    login: toStoredLogin(authentication, exchange.request, pending),
+    login: { ...toStoredLogin(authentication, exchange.request, pending), formId },
     keep: (name) => inherits && !spent.includes(name),
     values: new Map(values),
     defer,

@@ -92,6 +92,11 @@ export class BrowserSession {
     return this.revoked ? undefined : this.#held?.login?.pending;
   }
 
+  /** Names the form that the session's login came from, if it came from one. */
+  get formId(): string | undefined {
+    return this.revoked ? undefined : this.#held?.login?.formId;
+  }
+
   /** The session as this request knows it, if there is one. */
   get record(): NewSession | undefined {
     return this.#held?.record;

@@ -44,6 +44,8 @@ export interface StoredLogin {
   readonly pending?: PendingFactor | undefined;
   /** Logins of the first format have none. */
   readonly cookie?: CookieScope | undefined;
+  /** Names the form that the login came from. */
+  readonly formId?: string | undefined;
   readonly remoteAddress?: string | undefined;
   readonly userAgent?: string | undefined;
 }
