@@ -13,6 +13,7 @@ import type { Explanation } from './explanation.js';
 import {
   byGravity,
   NOT_SECURED,
+  readingFindings,
   routeFindings,
   ruleFindings,
   unlistedFinding,
@@ -66,6 +67,7 @@ export async function auditRoutes(
       findings.push(...routeFindings(route, cases));
     } else unlisted.push({ ...audited, servedBy });
   }
+  findings.push(...readingFindings(proxy, entries));
   findings.push(...ruleFindings(proxy, entries), ...unlisted.map(unlistedFinding));
   return {
     callers: [...callers.keys()],

@@ -1,6 +1,7 @@
 import { placeOf } from '../authorization/explain-decision.js';
 import { describeEntry } from '../web/authorization/explain-match.js';
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js';
+import { MISSING_READING } from '../web/matching/host-paths.js';
 import type { IndexEntry } from '../web/matching/request-index.js';
 import {
   acceptsMethod,
@@ -20,6 +21,7 @@ import type { Listed } from './routes/listing.js';
 const GRAVEST_FIRST: readonly Finding['kind'][] = [
   'not-secured',
   'no-chain',
+  'missing-reading',
   'open-by-catch-all',
   'no-rule',
   'unreachable-chain',
@@ -69,6 +71,19 @@ export function routeFindings(route: Listed, cases: readonly (Case & RouteCase)[
         add('open-by-catch-all', text, placeOf(exact.entry.target));
       }
     }
+  }
+  return [...findings.values()];
+}
+
+/** The hosts that serve one handler under several URLs, where the proxy has not been told so. */
+export function readingFindings(proxy: FilterChainProxy, entries: readonly Listed[]): Finding[] {
+  const findings = new Map<string, Finding>();
+  for (const { host, path } of entries) {
+    // A path below the part that has no parameter or wildcard.
+    const sample = `${path.replace(/\/?(?:[^\w./~-].*)?$/s, '')}/x`;
+    if (!host || proxy.hosts.covers(host, sample)) continue;
+    const message = `${path} ${MISSING_READING[host]}`;
+    findings.set(message, { kind: 'missing-reading', subject: path, message });
   }
   return [...findings.values()];
 }

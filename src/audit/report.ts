@@ -35,6 +35,7 @@ export interface Finding {
   readonly kind:
     | 'not-secured'
     | 'no-chain'
+    | 'missing-reading'
     | 'open-by-catch-all'
     | 'no-rule'
     | 'unreachable-chain'

@@ -25,7 +25,7 @@ code, tbody b { font: 13px ui-monospace, monospace; }
 .quiet, small, dt, td:last-child { color: var(--quiet); }
 
 details { margin: .4rem 0; padding: .4rem .75rem; border-left: 3px solid var(--amber); background: var(--wash); }
-details.not-secured, details.no-chain, details.open-by-catch-all { border-color: var(--red); }
+details.not-secured, details.no-chain, details.missing-reading, details.open-by-catch-all { border-color: var(--red); }
 details.unlisted { border-color: var(--quiet); }
 summary { font-weight: 600; cursor: pointer; }
 details ul { max-height: 20rem; margin: .25rem 0 0; padding-left: 1.9rem; overflow: auto; overflow-wrap: anywhere; }

@@ -26,6 +26,7 @@ import {
 const FINDING_TITLES: Readonly<Record<Finding['kind'], string>> = {
   'not-secured': 'Not secured',
   'no-chain': 'Outside every chain',
+  'missing-reading': 'Hosts without their reading',
   'open-by-catch-all': 'Open only through a catch-all',
   'no-rule': 'Matched by no rule',
   'unreachable-chain': 'Chains that cannot be reached',
