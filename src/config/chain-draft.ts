@@ -24,7 +24,7 @@ import { antMatchers } from '../web/matching/request-matcher.js';
 /** What is settled about a chain before any configurer runs. */
 export interface ChainBasics extends Pick<
   ChainBuilder,
-  'rolePrefix' | 'messages' | 'timeoutMs' | 'realm' | 'stores'
+  'rolePrefix' | 'messages' | 'timeoutMs' | 'routePrefix' | 'realm' | 'stores'
 > {
   readonly manager: AuthenticationManager | undefined;
   readonly sessions: SessionSettings;
@@ -35,6 +35,7 @@ export class ChainDraft implements ChainBuilder {
   readonly rolePrefix: string;
   readonly messages: Messages | undefined;
   readonly timeoutMs: number;
+  readonly routePrefix: string;
   readonly realm: string | undefined;
   readonly stores: Stores | undefined;
   readonly records: RecordStore;
@@ -56,6 +57,7 @@ export class ChainDraft implements ChainBuilder {
     this.rolePrefix = basics.rolePrefix;
     this.messages = basics.messages;
     this.timeoutMs = basics.timeoutMs;
+    this.routePrefix = basics.routePrefix;
     this.realm = basics.realm;
     this.stores = basics.stores;
     this.records = realmRecords(basics.stores?.records ?? new InMemoryRecordStore(), basics.realm);
@@ -159,12 +161,13 @@ export class ChainDraft implements ChainBuilder {
   }
 
   /** Runs `add` as if it had come before every configurer, whose filters and entry point then follow or win. */
-  addDefaults(add: () => void): void {
+  addDefaults<T>(add: () => T): T {
     const later = this.#filters.splice(0);
     const { loginEntryPoint } = this;
-    add();
+    const result = add();
     this.#filters.push(...later);
     this.loginEntryPoint = loginEntryPoint ?? this.loginEntryPoint;
+    return result;
   }
 
   /** Ends the building. A filter that came later would never run. */

@@ -13,10 +13,10 @@ export function finishLogins(
   { realm, stores, sessions, manager, timeoutMs }: ChainBasics,
   addLogout: ReturnType<typeof logoutEndpoint> | undefined,
 ): ChainLogins {
-  const pages = loginPages(draft.mechanisms);
-  draft.addDefaults(() => {
+  const pages = loginPages(draft.mechanisms, draft.routePrefix);
+  const logoutPath = draft.addDefaults(() => {
     if (pages.enabled) addLoginPage(draft, pages);
-    addLogout?.(draft, pages);
+    return addLogout?.(draft, pages);
   });
   const logins: ChainLogins = {
     realm,
@@ -25,6 +25,7 @@ export function finishLogins(
     manager,
     timeoutMs,
     pages,
+    logoutPath,
     checkUser: userCheck(sessions, () =>
       draft.requireUsers('checkUser: true', { timeoutMs: sessions.timeoutMs }),
     ),

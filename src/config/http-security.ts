@@ -55,6 +55,8 @@ import {
   type SessionSettings,
   sessionSettings,
 } from '../web/session/settings.js';
+import { prefixOption } from '../web/http/addresses.js';
+import { type PageOptions, pageOptions } from '../web/pages/options.js';
 import { ChainDraft } from './chain-draft.js';
 import { realmOption, storesOption } from './chain-stores.js';
 import { finishLogins } from './finish-logins.js';
@@ -65,6 +67,10 @@ export interface HttpSecurityOptions extends RuleOptions {
   readonly messages?: Messages;
   /** Where every feature of this chain keeps its data, unless its own options say otherwise. */
   readonly stores?: Stores;
+  /** Moves each default path of Wardkeep's own, such as `/login`, under a prefix such as `/auth`. */
+  readonly routePrefix?: string;
+  /** The look of the generated pages, or the application's own in their place. */
+  readonly pages?: PageOptions;
 }
 
 /** Describes one filter chain. Each method changes this object and returns it. */
@@ -72,6 +78,8 @@ export class HttpSecurity {
   readonly #declaredAt: () => string;
   readonly #messages: Messages | undefined;
   readonly #stores: Stores | undefined;
+  readonly #routePrefix: string;
+  readonly #pages: PageOptions;
   readonly #matchers: RequestMatcher[] = [];
   readonly #rules: RuleDeclaration[] = [];
   /** The built-in features by name, so that a second call replaces the first. */
@@ -88,11 +96,19 @@ export class HttpSecurity {
   #built = false;
 
   constructor(options: HttpSecurityOptions = {}) {
-    checkOptions('HttpSecurity', options, [...RULE_OPTIONS, 'messages', 'stores']);
+    checkOptions('HttpSecurity', options, [
+      ...RULE_OPTIONS,
+      'messages',
+      'stores',
+      'routePrefix',
+      'pages',
+    ]);
     this.#declaredAt = callSite(new.target as unknown as () => void);
     this.#settings = ruleSettings(options);
     this.#messages = messagesOption(options.messages);
     this.#stores = storesOption(options.stores);
+    this.#routePrefix = prefixOption('routePrefix', options.routePrefix);
+    this.#pages = pageOptions(options.pages);
     this.#sessions = sessionSettings({}, this.#stores?.sessions);
     this.headers().csrf().anonymous();
   }
@@ -257,6 +273,7 @@ export class HttpSecurity {
     const basics = {
       ...settings,
       messages: this.#messages,
+      routePrefix: this.#routePrefix,
       realm: this.#realm,
       stores: this.#stores,
       manager: this.#authenticationManager,
@@ -264,6 +281,9 @@ export class HttpSecurity {
     };
     const draft = new ChainDraft(basics);
     addSessionFilters(draft, basics.sessions);
+    for (const asset of [this.#pages.logo, this.#pages.stylesheet]) {
+      if (asset?.startsWith('/')) draft.permitAll('GET', asset.replace(/\?.*/, ''));
+    }
     const configurers = [...this.#features.values(), ...this.#configurers];
     for (const one of configurers) mustBeSynchronous("A configurer's init()", one?.init?.(draft));
     for (const one of configurers) checkConfigured(one?.configure(draft));
@@ -292,6 +312,7 @@ export class HttpSecurity {
       filters,
       rules,
       logins,
+      pages: this.#pages,
       translator: { ...this.#handlers, loginEntryPoint, challenges, messages },
       cookieExemptions,
       declaredAt,

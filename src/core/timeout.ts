@@ -19,6 +19,11 @@ export function withTimeout<T>(what: string, timeoutMs: number, work: Awaitable<
   });
 }
 
+/** `withTimeout`, but with no promise and no timer when `work` is already done. */
+export function inTime<T>(what: string, timeoutMs: number, work: Awaitable<T>): Awaitable<T> {
+  return isPromiseLike(work) ? withTimeout(what, timeoutMs, work) : work;
+}
+
 /** Calls a store or another service. A failure or a time-out becomes a 503, never a verdict. */
 export async function callService<T>(
   what: string,

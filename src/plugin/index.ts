@@ -14,6 +14,7 @@ export type {
   MechanismContext,
   PluginSession,
   SessionView,
+  VisitorCookies,
 } from '../web/login/context.js';
 export type {
   CompletedLogin,
@@ -44,6 +45,13 @@ export { userKeyIn, usernameOfKey } from '../stores/realm-keys.js';
 export { StateKey } from '../core/scope.js';
 export { credentialsFor, quotedRealm } from '../web/http/authorization-header.js';
 export { type CookieSettings, NamedCookie } from '../web/http/named-cookie.js';
+
+// Pages in the shared layout.
+export { browserPath } from '../web/http/addresses.js';
+export { formHtml, type FormOptions } from '../web/pages/forms.js';
+export { type Html, html, type HtmlValue } from '../web/pages/html.js';
+export { type Page, sendPage } from '../web/pages/layout.js';
+export type { Notice } from '../web/pages/options.js';
 
 // Events, logs and texts.
 export { publishEvent } from '../core/events.js';

@@ -28,6 +28,8 @@ export interface ChainBuilder {
   readonly messages: Messages | undefined;
   /** The chain's `timeoutMs` option. */
   readonly timeoutMs: number;
+  /** What to put before each default path of a feature, such as `/auth`. Empty if there is none. */
+  readonly routePrefix: string;
   /** What `realm()` has named, if anything. */
   readonly realm: string | undefined;
   /** The chain's `stores` option. */

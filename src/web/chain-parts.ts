@@ -3,6 +3,7 @@ import type { UrlRules } from './authorization/url-rules.js';
 import type { ExceptionTranslator } from './exception-translation/handlers.js';
 import type { Filter } from './filter.js';
 import type { ChainLogins } from './login/chain-logins.js';
+import type { PageOptions } from './pages/options.js';
 import type { RequestMatcher } from './matching/request-matcher.js';
 
 /** @internal What a chain is made of. */
@@ -12,6 +13,7 @@ export interface ChainParts {
   readonly filters: readonly Filter[];
   readonly rules: UrlRules;
   readonly logins: ChainLogins;
+  readonly pages: PageOptions;
   readonly translator: ExceptionTranslator;
   readonly cookieExemptions: readonly ((request: SecurityRequest) => boolean)[];
   readonly declaredAt: () => string;

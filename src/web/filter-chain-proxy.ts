@@ -9,9 +9,11 @@ import { checkOptions } from '../core/options.js';
 import { runInScope } from '../core/scope.js';
 import { sendInternalError } from './exception-translation/problem.js';
 import { translateError } from './exception-translation/translator.js';
+import { withDeadline } from './deadline.js';
 import { Exchange } from './exchange.js';
 import { createFirewall, type Firewall, type FirewallOptions, reject } from './firewall.js';
 import { ReshapingSink } from './host-answers.js';
+import { prefixOption } from './http/addresses.js';
 import { Forwarding, type TrustProxy } from './http/forwarding.js';
 import { type HostReading, HostReadings } from './matching/host-readings.js';
 import { type Match, RequestIndex } from './matching/request-index.js';
@@ -44,6 +46,8 @@ export class FilterChainProxy {
   /** @internal A host's adapter adds its own reading here. */
   readonly hosts: HostReadings;
   readonly #basePath: string;
+  /** For the choice of a chain, which may ask the application's predicates. */
+  readonly #timeoutMs: number;
   readonly #firewall: Firewall;
   readonly #forwarding: Forwarding;
 
@@ -69,7 +73,8 @@ export class FilterChainProxy {
     }
     this.#firewall = createFirewall(options.firewall);
     this.#forwarding = new Forwarding(options.trustProxy);
-    this.#basePath = checkBasePath(options.basePath);
+    this.#timeoutMs = Math.max(...this.chains.map(({ parts }) => parts.logins.timeoutMs));
+    this.#basePath = prefixOption('basePath', options.basePath);
     // The host name has been checked by the time that a reading is asked.
     const pathFirewall = createFirewall({ ...options.firewall, allowedHosts: undefined });
     this.hosts = new HostReadings(options.readings ?? [], pathFirewall);
@@ -111,7 +116,9 @@ export class FilterChainProxy {
     try {
       const chain = this.chainFor(exchange.request);
       const served = isPromiseLike(chain)
-        ? after(chain, (chosen) => runChain(exchange, chosen))
+        ? withDeadline(exchange, this.#timeoutMs, chain).then((chosen) =>
+            runChain(exchange, chosen),
+          )
         : runChain(exchange, chain);
       if (!isPromiseLike(served)) return served;
       return Promise.resolve(served).catch((error: unknown) => recover(exchange, error));
@@ -142,16 +149,6 @@ export function decisive<M extends Match<SecurityFilterChain | undefined>>(
   matches: readonly M[],
 ): M[] {
   return matches.filter(({ entry, isTentative }) => !isTentative || entry?.target);
-}
-
-function checkBasePath(basePath: unknown = ''): string {
-  // It goes into redirects, HTML and cookies as it is, so it holds nothing that needs an escape.
-  if (typeof basePath === 'string' && /^(?:\/(?!\.\.?(?:\/|$))[\w.~-]+)*$/.test(basePath))
-    return basePath;
-  throw new ConfigurationError(
-    "basePath must be a path such as '/shop', with no slash at its end. " +
-      'Its segments may hold letters, digits and any of - . _ ~',
-  );
 }
 
 function agreedChain(

@@ -37,3 +37,5 @@ export {
   sessionRegistry,
 } from './session/session-registry.js';
 export type { SessionCreationPolicy, SessionManagementOptions } from './session/settings.js';
+export { browserPath } from './http/addresses.js';
+export type { GeneratedPage, PageOptions } from './pages/options.js';

@@ -1,5 +1,6 @@
 import { reportDenial } from '../authorization/report-denial.js';
 import { after, type Awaitable } from '../core/awaitable.js';
+import { DEFAULT_DEADLINE_MS, inTime } from '../core/timeout.js';
 import type { Exchange } from './exchange.js';
 import type { FilterChainProxy } from './filter-chain-proxy.js';
 import { reject } from './firewall.js';
@@ -15,6 +16,15 @@ export function judgeRewrite(
   rewritten: HttpRequest,
 ): Awaitable<void> {
   rewritten.ignoresCookies = exchange.request.ignoresCookies;
+  const timeoutMs = exchange.chain?.parts.logins.timeoutMs ?? DEFAULT_DEADLINE_MS;
+  return inTime('The check of a rewritten request', timeoutMs, judge(proxy, exchange, rewritten));
+}
+
+function judge(
+  proxy: FilterChainProxy,
+  exchange: Exchange,
+  rewritten: HttpRequest,
+): Awaitable<void> {
   return after(proxy.chainFor(rewritten), (chain) => {
     if (!chain) return;
     if (chain !== exchange.chain) reject('The request was rewritten into another security chain');

@@ -150,7 +150,8 @@ describe('is refused:', () => {
     const { callback } = await leave();
     const thief = browser.copy();
     await browser.get(callback);
-    expect((await browser.get(callback)).location).toBe('/login?error');
+    // As after the Back button: the user goes on, and sees no error.
+    expect((await browser.get(callback)).location).toBe('/');
     await expectRefused(callback, thief);
     expect([await browser.user(), one.count('/token')]).toEqual(['one:alice', 1]);
   });

@@ -1,5 +1,5 @@
 import { booleanOption, checkOptions, textOption } from '../../core/options.js';
-import type { HttpRequest } from '../../web/http/request.js';
+import type { SecurityRequest } from '../../core/security-request.js';
 import type { HostReading } from '../../web/matching/host-readings.js';
 
 /** Options of `reactRouterReadings`. Both must be as in `react-router.config.ts`. */
@@ -56,7 +56,10 @@ function pagesOf(rawPath: string, settings: ReactRouterReadingsOptions): [string
 }
 
 /** Without the basename, which the client puts in front of a redirect. */
-function pageUrl(request: HttpRequest, settings: ReactRouterReadingsOptions): string {
+function pageUrl(
+  request: SecurityRequest & { readonly basePath: string },
+  settings: ReactRouterReadingsOptions,
+): string {
   const [page] = pagesOf(request.rawPath, settings);
   const base = settings.basename?.replace(/\/$/, '') ?? '';
   const path = request.basePath + (page.startsWith(base) ? page.slice(base.length) : page);

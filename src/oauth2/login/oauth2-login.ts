@@ -14,7 +14,7 @@ import {
 } from '../../plugin/index.js';
 import { safeUrlOption } from '../http.js';
 import { defaultUser, type ToUser } from './identity.js';
-import { loadOpenId } from './provider-client.js';
+import { loadOpenId, ProviderClient } from './provider-client.js';
 import { ProviderFlow } from './provider-flow.js';
 import { type LoginProvider, providerSettings } from './provider-settings.js';
 
@@ -46,7 +46,7 @@ const OPTIONS = [
 /** Signs browsers in through OpenID Connect providers: the code flow, with PKCE, state and nonce. */
 export function oauth2Login(options: OAuth2LoginOptions): SecurityConfigurer {
   checkOptions('oauth2Login', options, OPTIONS);
-  const flows = flowsOf(options);
+  const flowsUnder = flowsOf(options);
   const { loginPage, postLogoutPath } = options;
   const destinations = {
     path: loginPage === undefined ? undefined : pathOption('loginPage', loginPage, '/login'),
@@ -62,7 +62,7 @@ export function oauth2Login(options: OAuth2LoginOptions): SecurityConfigurer {
   return {
     configure(chain) {
       checkSessions(chain);
-      for (const flow of flows) {
+      for (const flow of flowsUnder(chain.routePrefix)) {
         chain.addLoginMechanism(mechanismOf(flow, destinations));
         chain.addLoginListener({
           logoutDestination: (context) =>
@@ -94,10 +94,12 @@ function mechanismOf(flow: ProviderFlow, destinations: LoginPageSlot): LoginMech
   };
 }
 
-function flowsOf(options: OAuth2LoginOptions): ProviderFlow[] {
+function flowsOf(options: OAuth2LoginOptions): (routePrefix: string) => ProviderFlow[] {
   const { origin, href } = new URL(safeUrlOption('baseUrl', options.baseUrl));
   if (href !== `${origin}/`) {
-    throw new ConfigurationError(`baseUrl must have no path and no query. Use ${origin}.`);
+    throw new ConfigurationError(
+      `baseUrl must have no path and no query. Use ${origin}. For a prefix, see basePath and routePrefix.`,
+    );
   }
   const { providers } = options;
   const entries =
@@ -114,9 +116,11 @@ function flowsOf(options: OAuth2LoginOptions): ProviderFlow[] {
     toUser: functionOption('toUser', options.toUser) ?? defaultUser,
     timeoutMs: integerOption('timeoutMs', options.timeoutMs, 5000),
   };
-  return entries.map(
-    ([id, provider]) => new ProviderFlow(providerSettings(id, provider), settings),
-  );
+  const checked = entries.map(([id, provider]) => {
+    const one = providerSettings(id, provider);
+    return { ...one, client: new ProviderClient(one, settings.timeoutMs) };
+  });
+  return (routePrefix) => checked.map((one) => new ProviderFlow(one, settings, routePrefix));
 }
 
 function checkSessions({ sessions: { creationPolicy, cookie } }: ChainBuilder): void {

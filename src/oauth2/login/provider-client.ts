@@ -25,14 +25,12 @@ export interface ConfirmedLogin {
 /** The protocol with one provider. Only this file uses openid-client. */
 export class ProviderClient {
   readonly #settings: ProviderSettings;
-  readonly #redirectUri: string;
   readonly #timeoutMs: number;
   readonly #discovery: Discovery;
   readonly #keys: IssuerKeys;
 
-  constructor(settings: ProviderSettings, redirectUri: string, timeoutMs: number) {
+  constructor(settings: ProviderSettings, timeoutMs: number) {
     this.#settings = settings;
-    this.#redirectUri = redirectUri;
     this.#timeoutMs = timeoutMs;
     this.#discovery = new Discovery(settings.issuer, timeoutMs);
     this.#keys = new IssuerKeys(
@@ -42,12 +40,15 @@ export class ProviderClient {
   }
 
   /** Where to send the browser to sign in. */
-  async authorizationUrl({ state, nonce, codeVerifier }: LoginSecrets): Promise<string> {
+  async authorizationUrl(
+    redirectUri: string,
+    { state, nonce, codeVerifier }: LoginSecrets,
+  ): Promise<string> {
     await this.#discovery.endpoint('authorization_endpoint');
     const { openid, config } = await this.#connect();
     return openid.buildAuthorizationUrl(config, {
       ...this.#settings.authorizationParameters,
-      redirect_uri: this.#redirectUri,
+      redirect_uri: redirectUri,
       scope: this.#settings.scope,
       state,
       nonce,
@@ -57,12 +58,16 @@ export class ProviderClient {
   }
 
   /** Checks the provider's answer, trades its code for tokens, and checks those. */
-  async confirm(answer: URLSearchParams, secrets: LoginSecrets): Promise<ConfirmedLogin> {
+  async confirm(
+    redirectUri: string,
+    answer: URLSearchParams,
+    secrets: LoginSecrets,
+  ): Promise<ConfirmedLogin> {
     const { openid, config } = await this.#connect();
     try {
       const granted = await openid.authorizationCodeGrant(
         config,
-        new URL(`${this.#redirectUri}?${answer.toString()}`),
+        new URL(`${redirectUri}?${answer.toString()}`),
         {
           expectedState: secrets.state,
           expectedNonce: secrets.nonce,

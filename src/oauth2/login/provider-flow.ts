@@ -1,6 +1,12 @@
-import { type Authentication, AuthenticationException } from '../../core/index.js';
 import {
+  type Authentication,
+  AuthenticationException,
+  BadCredentialsException,
+} from '../../core/index.js';
+import {
+  browserPath,
   log,
+  trustLevel,
   type LoginContext,
   type LoginProof,
   publishEvent,
@@ -9,11 +15,11 @@ import {
 import { localUser, type ToUser } from './identity.js';
 import {
   type LoginSecrets,
-  newLoginSecrets,
-  savePendingLogin,
+  spendState,
+  startPendingLogin,
   takePendingLogin,
 } from './pending-logins.js';
-import { ProviderClient } from './provider-client.js';
+import type { ProviderClient } from './provider-client.js';
 import type { ProviderSettings } from './provider-settings.js';
 
 /** What all providers of one `oauth2Login` share. */
@@ -44,35 +50,45 @@ export class ProviderFlow {
   readonly #settings: FlowSettings;
   readonly #client: ProviderClient;
 
-  constructor(provider: ProviderSettings, settings: FlowSettings) {
+  constructor(
+    provider: ProviderSettings & { readonly client: ProviderClient },
+    settings: FlowSettings,
+    routePrefix: string,
+  ) {
     this.name = provider.name;
     this.factor = `oauth2:${provider.id}`;
-    this.startPath = `/oauth2/authorization/${provider.id}`;
-    this.callbackPath = `/login/oauth2/code/${provider.id}`;
+    this.startPath = `${routePrefix}/oauth2/authorization/${provider.id}`;
+    this.callbackPath = `${routePrefix}/login/oauth2/code/${provider.id}`;
     this.#id = provider.id;
     this.#logoutAtProvider = provider.logoutAtProvider;
     this.#settings = settings;
-    this.#client = new ProviderClient(
-      provider,
-      settings.origin + this.callbackPath,
-      settings.timeoutMs,
-    );
+    this.#client = provider.client;
   }
 
   /** Sends the browser to the provider. */
-  async start({ session, response }: LoginContext): Promise<undefined> {
-    const secrets = newLoginSecrets();
-    const url = await this.#client.authorizationUrl(secrets);
-    await savePendingLogin(session, this.#id, secrets);
-    response.redirect(url);
+  async start(context: LoginContext): Promise<undefined> {
+    const leave = (secrets: LoginSecrets): Promise<string> =>
+      this.#client.authorizationUrl(this.#urlOf(this.callbackPath), secrets);
+    context.response.redirect(await startPendingLogin(context, this.#id, leave));
   }
 
   /** Takes the browser back. */
-  async finish({ session, request: { query } }: LoginContext): Promise<LoginProof> {
-    const secrets = await takePendingLogin(session, this.#id, query.get('state') ?? '');
+  async finish(context: LoginContext): Promise<LoginProof | undefined> {
+    const { query } = context.request;
+    const pending = await takePendingLogin(context, this.#id, query.get('state') ?? '');
+    if (!pending) {
+      // The Back button leads through the provider again, with a state that is already spent.
+      const isSignedIn = trustLevel(context.authentication) !== 'anonymous';
+      if (isSignedIn) return void context.response.redirect(context.successUrl);
+      throw new BadCredentialsException('This browser is not waiting for a login with that state');
+    }
+    const { secrets, wantedPage } = pending;
     const { user, idToken } = await this.#authenticate(query, secrets);
+    if (!(await spendState(context, secrets.state, user.name))) {
+      throw new BadCredentialsException('That state has been used');
+    }
     const hint: LogoutHint | null = this.#logoutAtProvider ? { provider: this.#id, idToken } : null;
-    return { authentication: user, sessionValues: { [LOGOUT_HINT]: hint } };
+    return { authentication: user, wantedPage, sessionValues: { [LOGOUT_HINT]: hint } };
   }
 
   /** The provider's logout page, if this session came from there. It never stops the logout here. */
@@ -80,11 +96,15 @@ export class ProviderFlow {
     const hint = session.get(LOGOUT_HINT) as LogoutHint | null | undefined;
     if (hint?.provider !== this.#id) return undefined;
     try {
-      return await this.#client.logoutUrl(hint.idToken, this.#settings.origin + returnPath);
+      return await this.#client.logoutUrl(hint.idToken, this.#urlOf(returnPath));
     } catch (err) {
       log('warn', `A user was signed out here, but not at ${this.#id}.`, { err });
       return undefined;
     }
+  }
+
+  #urlOf(path: string): string {
+    return this.#settings.origin + browserPath(path);
   }
 
   async #authenticate(
@@ -94,7 +114,11 @@ export class ProviderFlow {
     const { toUser, timeoutMs } = this.#settings;
     let username = '';
     try {
-      const { identity, tokens, idToken } = await this.#client.confirm(answer, secrets);
+      const { identity, tokens, idToken } = await this.#client.confirm(
+        this.#urlOf(this.callbackPath),
+        answer,
+        secrets,
+      );
       username = `${this.#id}:${identity.subject}`;
       const user = await localUser(
         () => toUser(identity, tokens),

@@ -1,9 +1,10 @@
 import { ConfigurationError } from '../../core/exceptions.js';
 import { brandClasses } from '../../core/package-copies.js';
-import { randomSecret } from '../../core/secrets.js';
+import { hashSecret, randomSecret } from '../../core/secrets.js';
 import { BuiltInFilter, type FilterStep } from '../built-in-filter.js';
 import { type Exchange, requireExchange } from '../exchange.js';
-import { maskToken } from './masking.js';
+import type { BodyFields } from '../http/body-fields.js';
+import { isMasked, maskToken } from './masking.js';
 import type { TokenSource } from './token-sources.js';
 
 /** The filter that checks tokens. It also leads from a chain to where they come from. */
@@ -19,7 +20,7 @@ export class CsrfFilter extends BuiltInFilter {
 
 brandClasses({ CsrfFilter });
 
-/** The value for a form's `_csrf` field or the `X-CSRF-TOKEN` header. It may open a session. */
+/** The value for a form's `_csrf` field or the `X-CSRF-TOKEN` header. It may set a cookie. */
 export async function csrfToken(): Promise<string> {
   const field = await csrfField(requireExchange('csrfToken()'));
   if (field) return field.value;
@@ -30,11 +31,22 @@ export async function csrfToken(): Promise<string> {
 export async function csrfField(
   exchange: Exchange,
 ): Promise<{ readonly name: string; readonly value: string } | undefined> {
-  const filter = exchange.chain?.filters.find((one) => one instanceof CsrfFilter);
+  const filter = csrfFilterOf(exchange);
   if (!filter) return undefined;
   // A bearer request is not checked and gets no cookie, but its templates must still render.
   const token = exchange.request.ignoresCookies
     ? randomSecret()
     : await filter.tokens.issue(exchange);
   return { name: filter.parameterName, value: maskToken(token) };
+}
+
+/** Names the very form that was posted: a token is masked anew each time that a page shows it. */
+export function formIdOf(exchange: Exchange, fields: BodyFields): string | undefined {
+  const filter = csrfFilterOf(exchange);
+  const token = filter && fields.get(filter.parameterName);
+  return token && isMasked(token) ? hashSecret(token).slice(0, 32) : undefined;
+}
+
+function csrfFilterOf({ chain }: Exchange): CsrfFilter | undefined {
+  return chain?.filters.find((filter) => filter instanceof CsrfFilter);
 }

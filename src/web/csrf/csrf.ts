@@ -84,7 +84,7 @@ export function csrf(options: CsrfOptions = {}): SecurityConfigurer {
     const inHeader = request.header(headerName) ?? request.header(secondHeaderName);
     return after(inHeader ?? tokenInBody(request), (presented) => {
       if (!presented) throw withoutStack(() => new MissingCsrfTokenException());
-      if (expected === undefined || !tokenMatches(presented, expected)) {
+      if (!expected.some((token) => tokenMatches(presented, token))) {
         throw withoutStack(() => new InvalidCsrfTokenException());
       }
     });
@@ -119,25 +119,24 @@ export function csrf(options: CsrfOptions = {}): SecurityConfigurer {
         if (cookies && (options.mode || !isSafe || request.header('authorization') === undefined)) {
           cookies.issue(exchange);
         }
-        if (isSafe) return next(exchange);
+        if (isSafe || isOwnLogout(exchange)) return next(exchange);
         const checked = attempt(
           () => after(isIgnored(exchange), (ignored) => (ignored ? undefined : check(exchange))),
           (error) => {
             if (error instanceof CsrfException) report(exchange, error);
-            explainOrThrow(exchange, error);
+            return explainOrThrow(exchange, error);
           },
         );
         return after(checked, () => (exchange.response.sent ? undefined : next(exchange)));
       });
       chain.addFilterAt(filter, 'csrf');
 
-      if (!cookies) return;
       chain.addLoginListener({
         loggedIn(context, { authentication }) {
           // Remember-me acts on any request, while others with the present token are under way.
-          if (trustLevel(authentication) === 'full') cookies.rotate(context);
+          if (trustLevel(authentication) === 'full') tokens.rotate(context);
         },
-        loggedOut: (context) => cookies.rotate(context),
+        loggedOut: (context) => tokens.rotate(context),
       });
     },
   };
@@ -166,6 +165,14 @@ function isFromOwnOrigin(request: HttpRequest, isCookieMode: boolean): boolean {
   const origin = isCookieMode ? request.header('origin') : undefined;
   if (origin === undefined || origin === `https://${request.host}`) return true;
   return !request.secure && origin === `http://${request.host}`;
+}
+
+/** A page may have outlived its session and token, while remember-me would still sign its user in. */
+function isOwnLogout({ request, chain }: Exchange): boolean {
+  if (request.method !== 'POST' || request.rawPath !== chain?.parts.logins.logoutPath) return false;
+  const site = request.header('sec-fetch-site');
+  if (site !== undefined) return site === 'same-origin';
+  return request.header('origin') !== undefined && isFromOwnOrigin(request, true);
 }
 
 function report({ request, authentication }: Exchange, error: CsrfException): void {

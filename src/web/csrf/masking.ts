@@ -19,3 +19,8 @@ export function tokenMatches(presented: string, token: string): boolean {
 function xor(bytes: Uint8Array, pad: Uint8Array): Uint8Array {
   return bytes.map((byte, index) => byte ^ (pad[index] ?? 0));
 }
+
+/** Whether a presented token has the length of a masked one of ours, and not of a cookie's raw value. */
+export function isMasked(token: string): boolean {
+  return token.length > 100;
+}

@@ -1,31 +1,50 @@
 import { createHmac } from 'node:crypto';
-import type { Awaitable } from '../../core/awaitable.js';
 import { randomSecret } from '../../core/secrets.js';
 import type { Exchange } from '../exchange.js';
 import { StateKey } from '../../core/scope.js';
 import { type CookieSettings, NamedCookie } from '../http/named-cookie.js';
 import type { LoginContext } from '../login/context.js';
 import { sessionOf } from '../session/session-support.js';
+import { visitorCookies } from '../session/visitor-cookies.js';
 
 /** Where a browser's CSRF token comes from. */
 export interface TokenSource {
-  /** The token that this request must present, if its browser has one. */
-  expected(exchange: Exchange): string | undefined;
+  /** The tokens of which this request must present one. */
+  expected(exchange: Exchange): string[];
   /** The token that the browser has after this response; it is given one if need be. */
-  issue(exchange: Exchange): Awaitable<string>;
+  issue(exchange: Exchange): string;
+  /** Ends the browser's token, at a login or a logout. */
+  rotate(context: LoginContext): void;
 }
 
+const VISITOR_COOKIE = 'csrf';
+
 /**
- * Derives the token from the session's cookie. So it changes at login and logout, two tabs cannot
- * race to make it, and the store, which has only a hash of that cookie, cannot tell it.
+ * Derives a signed-in browser's token from the session's cookie. So it changes at login and logout,
+ * two tabs cannot race to make it, and the store, which has only a hash of that cookie, cannot tell
+ * it. A visitor's comes from a cookie of its own, which needs no session and outlasts any.
  */
 export const sessionTokens: TokenSource = {
   expected(exchange) {
-    const secret = sessionOf(exchange).secret();
-    return secret === undefined ? undefined : derive(secret);
+    const session = sessionOf(exchange);
+    const secrets = [session.secret(), session.login ? undefined : visitorSecret(exchange)];
+    return secrets.filter((secret) => secret !== undefined).map(derive);
   },
-  issue: async (exchange) => derive(await sessionOf(exchange).open()),
+  issue(exchange) {
+    const session = sessionOf(exchange);
+    const own = session.secret();
+    let secret = session.login ? own : visitorSecret(exchange);
+    if (secret === undefined)
+      visitorCookies(exchange).set(VISITOR_COOKIE, (secret = randomSecret()));
+    return derive(secret);
+  },
+  rotate: ({ cookies }) => cookies.set(VISITOR_COOKIE, undefined),
 };
+
+function visitorSecret(exchange: Exchange): string | undefined {
+  const secret = visitorCookies(exchange).get(VISITOR_COOKIE);
+  return secret !== undefined && /^[\w-]{43}$/.test(secret) ? secret : undefined;
+}
 
 function derive(sessionSecret: string): string {
   return createHmac('sha256', sessionSecret).update('wardkeep csrf token').digest('base64url');
@@ -46,20 +65,22 @@ export class CookieTokens implements TokenSource {
   constructor(settings: CookieSettings | undefined) {
     this.#readable = new NamedCookie('csrf', 'XSRF-TOKEN', settings);
     const { name, attributes } = this.#readable;
-    const { domain, secure, sameSite } = attributes;
+    const { domain, secure, sameSite, partitioned } = attributes;
     const canHaveTwin = domain === undefined && secure !== false && !name.startsWith('__Host-');
-    this.#twin = canHaveTwin ? new NamedCookie('csrf', `__Host-${name}`, { sameSite }) : undefined;
+    this.#twin = canHaveTwin
+      ? new NamedCookie('csrf', `__Host-${name}`, { sameSite, partitioned })
+      : undefined;
   }
 
-  expected(exchange: Exchange): string | undefined {
+  expected(exchange: Exchange): string[] {
     const token = (this.#twinFor(exchange) ?? this.#readable).read(exchange);
-    return token !== undefined && /^[\w-]{1,128}$/.test(token) ? token : undefined;
+    return token !== undefined && /^[\w-]{1,128}$/.test(token) ? [token] : [];
   }
 
   issue(exchange: Exchange): string {
     const issued = exchange.get(ISSUED);
     if (issued !== undefined) return issued;
-    const token = this.expected(exchange);
+    const [token] = this.expected(exchange);
     const isInPlace = token !== undefined && token === this.#readable.read(exchange);
     return isInPlace ? token : this.#send(exchange, token ?? randomSecret());
   }

@@ -9,17 +9,21 @@ import { log } from '../../core/logger.js';
 import { messageFor, type Messages } from '../../core/messages.js';
 import { publicCode, publicMessage } from '../../core/public-code.js';
 import type { Exchange } from '../exchange.js';
+import { isForPerson, sendNoticePage, sendRefusalPage } from '../pages/refusal-page.js';
 
-/** Answers with the RFC 9457 problem that goes with a refusal. */
+/** Answers with the RFC 9457 problem that goes with a refusal, or with a page if a person will read it. */
 export function sendProblem(
   exchange: Exchange,
   error: SecurityException,
   messages: Messages | undefined,
 ): void {
-  if (error instanceof RequestRejectedException)
-    return send(exchange, error.status, error.code, error.message);
+  protect(exchange);
   if (error instanceof TooManyAttemptsException) {
     exchange.response.setHeader('Retry-After', String(error.retryAfterSeconds));
+  }
+  if (isForPerson(exchange)) return sendRefusalPage(exchange, error);
+  if (error instanceof RequestRejectedException) {
+    return send(exchange, error.status, error.code, error.message);
   }
   const more = error instanceof FactorRequiredException ? { factors: error.factors } : undefined;
   send(exchange, error.status, publicCode(error), messageFor(publicMessage(error), messages), more);
@@ -29,22 +33,32 @@ export function sendProblem(
 export function sendInternalError(exchange: Exchange, err: unknown): void {
   const { method, rawPath } = exchange.request;
   log('error', `The security check of ${method} ${rawPath.slice(0, 200)} failed.`, { err });
-  if (!exchange.response.committed)
-    send(exchange, 500, 'internal_error', messageFor('internal_error'));
+  if (exchange.response.committed) return;
+  protect(exchange);
+  const detail = messageFor('internal_error');
+  if (!isForPerson(exchange)) return send(exchange, 500, 'internal_error', detail);
+  try {
+    sendNoticePage(exchange, 500, 'internal_error', detail);
+  } catch {
+    // The application's message source may be the very fault.
+    send(exchange, 500, 'internal_error', detail);
+  }
+}
+
+/** The firewall refuses before any chain has set its headers. */
+function protect({ response, chain }: Exchange): void {
+  if (chain) return;
+  response.setHeader('X-Content-Type-Options', 'nosniff');
+  response.setHeader('Cache-Control', 'no-store');
 }
 
 function send(
-  { response, chain }: Exchange,
+  { response }: Exchange,
   status: number,
   code: string,
   detail: string,
   more?: object,
 ): void {
-  if (!chain) {
-    // The firewall refuses before any chain has set its headers.
-    response.setHeader('X-Content-Type-Options', 'nosniff');
-    response.setHeader('Cache-Control', 'no-store');
-  }
   const problem = {
     type: 'about:blank',
     title: STATUS_CODES[status],

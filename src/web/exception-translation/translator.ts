@@ -1,5 +1,5 @@
 import { trustLevel } from '../../core/identity/trust-level.js';
-import { after, attempt, type Awaitable, isPromiseLike } from '../../core/awaitable.js';
+import { after, attempt, type Awaitable } from '../../core/awaitable.js';
 import {
   AccessDeniedException,
   CsrfException,
@@ -9,11 +9,13 @@ import {
   withoutStack,
 } from '../../core/exceptions.js';
 import { log } from '../../core/logger.js';
-import { DEFAULT_DEADLINE_MS, withTimeout } from '../../core/timeout.js';
+import { DEFAULT_DEADLINE_MS, inTime } from '../../core/timeout.js';
 import { runInScope } from '../../core/scope.js';
 import { BuiltInFilter } from '../built-in-filter.js';
 import type { Exchange } from '../exchange.js';
 import { StateKey } from '../../core/scope.js';
+import type { SecurityRequest } from '../../core/security-request.js';
+import { credentialsFor } from '../http/authorization-header.js';
 import { isPageNavigation } from '../http/request.js';
 import type { ExceptionTranslator } from './handlers.js';
 import { sendInternalError, sendProblem } from './problem.js';
@@ -49,6 +51,7 @@ export function canTranslate(exchange: Exchange, error: unknown): error is Secur
 /** The one place where a security error becomes an HTTP answer. It always answers, and never throws. */
 export function translateError(exchange: Exchange, error: SecurityException): Awaitable<void> {
   const translator = exchange.chain?.parts.translator ?? WITHOUT_CHAIN;
+  const timeoutMs = exchange.chain?.parts.logins.timeoutMs ?? DEFAULT_DEADLINE_MS;
   const problem = (refusal: SecurityException): void => {
     if (exchange.response.committed) return;
     if (refusal.status >= 500)
@@ -60,9 +63,10 @@ export function translateError(exchange: Exchange, error: SecurityException): Aw
       () => {
         const refusal = refusalFor(exchange, error);
         const handled = attempt(
-          () => inTime(exchange, callHandler(exchange, translator, refusal)),
+          () =>
+            inTime('An exception handler', timeoutMs, callHandler(exchange, translator, refusal)),
           (failure) => {
-            // The login entry point writes to the session store, which may be down.
+            // A handler may use the session, whose store may be down.
             if (!(failure instanceof SecurityException)) throw failure;
             problem(failure);
           },
@@ -85,12 +89,6 @@ function refusalFor(exchange: Exchange, error: SecurityException): SecurityExcep
   );
 }
 
-function inTime({ chain }: Exchange, handled: Awaitable<void>): Awaitable<void> {
-  if (!isPromiseLike(handled)) return undefined;
-  const timeoutMs = chain?.parts.logins.timeoutMs ?? DEFAULT_DEADLINE_MS;
-  return withTimeout('An entry point or a denial handler', timeoutMs, handled);
-}
-
 function callHandler(
   exchange: Exchange,
   translator: ExceptionTranslator,
@@ -100,15 +98,30 @@ function callHandler(
   const { entryPoint, deniedHandler, loginEntryPoint } = translator;
   if (refusal.status !== 401 && refusal.status !== 403) return undefined;
 
-  // A rejected Authorization header gets its challenge again, not a login page.
-  const wantsPage = refusal.status === 401 && request.header('authorization') === undefined;
-  if (!entryPoint && loginEntryPoint && wantsPage && isPageNavigation(request)) {
+  const wantsPage = refusal.status === 401 && isPageNavigation(request);
+  if (
+    !entryPoint &&
+    loginEntryPoint &&
+    wantsPage &&
+    !sentCredentials(request, translator, refusal)
+  ) {
     return after(loginEntryPoint(request, response, refusal), () => {
       if (!response.committed) challenge(exchange, translator, refusal);
     });
   }
   challenge(exchange, translator, refusal);
   return (refusal.status === 401 ? entryPoint : deniedHandler)?.(request, response, refusal);
+}
+
+/** Rejected credentials get their challenge again. Basic that the chain never asks for is a proxy's. */
+function sentCredentials(
+  request: SecurityRequest,
+  { challenges }: ExceptionTranslator,
+  refusal: SecurityException,
+): boolean {
+  if (request.header('authorization') === undefined) return false;
+  if (credentialsFor(request, 'Basic') === undefined) return true;
+  return challenges.some((offer) => /^basic\b/i.test(offer(request, refusal) ?? ''));
 }
 
 function challenge(

@@ -8,7 +8,7 @@ import type { CookieOptions, SecurityResponse } from './response.js';
 /** What an application may change about one of Wardkeep's cookies. */
 export interface CookieSettings extends Pick<
   CookieOptions,
-  'path' | 'domain' | 'sameSite' | 'secure'
+  'path' | 'domain' | 'sameSite' | 'secure' | 'partitioned'
 > {
   /** A `__Host-` prefix keeps other subdomains from setting it, and needs HTTPS. */
   readonly name?: string;
@@ -26,7 +26,14 @@ export class NamedCookie {
   readonly attributes: CookieOptions;
 
   constructor(owner: string, defaultName: string, settings: CookieSettings = {}) {
-    checkOptions(`${owner} cookie`, settings, ['name', 'path', 'domain', 'sameSite', 'secure']);
+    checkOptions(`${owner} cookie`, settings, [
+      'name',
+      'path',
+      'domain',
+      'sameSite',
+      'secure',
+      'partitioned',
+    ]);
     const { name = defaultName, path = '/', domain } = settings;
     const sameSite = choiceOption('sameSite', settings.sameSite, ['lax', 'strict', 'none']);
     try {
@@ -38,7 +45,8 @@ export class NamedCookie {
     }
 
     // Browsers drop a cookie that breaks these rules, and say nothing.
-    const needsHttps = sameSite === 'none' || /^__(?:Host|Secure)-/i.test(name);
+    const partitioned = booleanOption('partitioned', settings.partitioned, false);
+    const needsHttps = partitioned || sameSite === 'none' || /^__(?:Host|Secure)-/i.test(name);
     const secure = booleanOption('secure', settings.secure, needsHttps);
     if (needsHttps && !secure) {
       throw new ConfigurationError(`The cookie ${name} must be secure: remove secure: false.`);
@@ -47,7 +55,13 @@ export class NamedCookie {
       throw new ConfigurationError(`The cookie ${name} can have no domain and no path.`);
     }
     this.name = name;
-    this.attributes = { path, domain, sameSite, secure: secure || settings.secure };
+    this.attributes = {
+      path,
+      domain,
+      sameSite,
+      secure: secure || settings.secure,
+      ...(partitioned && { partitioned }),
+    };
   }
 
   read({ request }: CookieCarrier): string | undefined {

@@ -18,9 +18,19 @@ export interface CookieOptions {
   readonly sameSite?: 'lax' | 'strict' | 'none';
   /** Default: true when the request came over HTTPS. */
   readonly secure?: boolean;
+  /** Keeps it apart for each site that shows this one in a frame. It needs HTTPS. Default: false. */
+  readonly partitioned?: boolean;
 }
 
-const COOKIE_OPTIONS = ['maxAgeSeconds', 'path', 'domain', 'httpOnly', 'sameSite', 'secure'];
+const COOKIE_OPTIONS = [
+  'maxAgeSeconds',
+  'path',
+  'domain',
+  'httpOnly',
+  'sameSite',
+  'secure',
+  'partitioned',
+];
 
 /** A response as filters and handlers see it: the same on every framework. */
 export interface SecurityResponse {
@@ -86,7 +96,8 @@ export class HttpResponse implements SecurityResponse {
       path = '/',
       httpOnly = true,
       sameSite = 'lax',
-      secure = this.#request.secure,
+      partitioned,
+      secure = partitioned === true || this.#request.secure,
     } = options;
     const cookie = stringifySetCookie({
       name,
@@ -97,6 +108,7 @@ export class HttpResponse implements SecurityResponse {
       httpOnly,
       sameSite,
       secure,
+      partitioned,
     });
     // To a browser, the same name under another path or domain is another cookie.
     this.#add(`cookie:${name};${path};${domain ?? ''}`, 'Set-Cookie', cookie);

@@ -19,6 +19,8 @@ export interface ChainLogins {
   readonly policies: readonly LoginPolicy[];
   readonly listeners: readonly LoginListener[];
   readonly pages: LoginPages;
+  /** Where a POST signs out, if the chain has that endpoint. */
+  readonly logoutPath: string | undefined;
   /** How long one of the application's hooks may take. */
   readonly timeoutMs: number;
 }

@@ -24,6 +24,15 @@ export interface PluginSession {
   set(name: string, value: unknown): Promise<void>;
 }
 
+/** Small values in the browser's own cookies, for what comes before a login. The client can change them. */
+export interface VisitorCookies {
+  get(name: string): string | undefined;
+  /** Undefined deletes it. Default life: until the browser closes. */
+  set(name: string, value: string | undefined, maxAgeSeconds?: number): void;
+  /** The names of those that the request carries. */
+  names(): string[];
+}
+
 /** What mechanisms, policies and listeners can see and use of one request. */
 export interface LoginContext {
   readonly request: SecurityRequest;
@@ -37,11 +46,16 @@ export interface LoginContext {
   readonly realm: string | undefined;
   /** The path of the chain's login page. */
   readonly loginPage: string;
+  /** The local path that this tab wanted when it was sent to sign in, if it was. */
+  readonly wantedPage: string | undefined;
+  /** Where a login would send this browser now. */
+  readonly successUrl: string;
   /** The users of the chain's manager. */
   readonly users: UserLookup;
   /** The records of the chain's realm. A call that fails or takes too long is a 503. */
   readonly records: RecordStore;
   readonly session: PluginSession;
+  readonly cookies: VisitorCookies;
   /** Ends those of a user's sessions that `applies` picks, but never this request's own. */
   revokeSessions(username: string, applies: (session: SessionView) => boolean): Promise<void>;
   /** What a feature has noted about this request. */

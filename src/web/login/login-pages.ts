@@ -17,17 +17,22 @@ export interface LoginPages {
   readonly failureUrl: string;
   /** The paths whose GET a mechanism answers. */
   readonly endpointPaths: ReadonlySet<string>;
+  /** The paths whose POST a mechanism answers. */
+  readonly formPaths: ReadonlySet<string>;
   /** By kind of factor, where a browser gives it. */
   readonly challengePages: ReadonlyMap<string, string>;
 }
 
 /** Puts the mechanisms' slots together, and refuses two that answer the same request. */
-export function loginPages(mechanisms: readonly LoginMechanism[]): LoginPages {
+export function loginPages(mechanisms: readonly LoginMechanism[], routePrefix: string): LoginPages {
   checkEndpoints(mechanisms);
   const slots = mechanisms.flatMap(({ loginPage }) => loginPage ?? []);
   const setting = <Name extends keyof LoginPageSlot>(name: Name): LoginPageSlot[Name] | undefined =>
     slots.findLast((slot) => slot[name] !== undefined)?.[name];
-  const page = setting('path') ?? '/login';
+  const page = setting('path') ?? `${routePrefix}/login`;
+  const endpoints = mechanisms.flatMap((mechanism) => mechanism.endpoints ?? []);
+  const pathsFor = (method: string): Set<string> =>
+    new Set(endpoints.filter((one) => one.method === method).map(({ path }) => path));
   const challengePages = new Map<string, string>();
   for (const { factor, challengePage, loginPage } of mechanisms) {
     const path = challengePage ?? (loginPage?.forms?.length ? page : undefined);
@@ -43,13 +48,15 @@ export function loginPages(mechanisms: readonly LoginMechanism[]): LoginPages {
     defaultSuccessUrl: setting('defaultSuccessUrl') ?? '/',
     alwaysUseDefaultSuccessUrl: setting('alwaysUseDefaultSuccessUrl') ?? false,
     failureUrl: setting('failureUrl') ?? `${page}?error`,
-    endpointPaths: new Set(
-      mechanisms.flatMap(({ endpoints = [] }) =>
-        endpoints.filter(({ method }) => method === 'GET').map(({ path }) => path),
-      ),
-    ),
+    endpointPaths: pathsFor('GET'),
+    formPaths: pathsFor('POST'),
     challengePages,
   };
+}
+
+/** The field of a form that names the user, if it has one. */
+export function usernameField({ fields }: LoginForm): string | undefined {
+  return fields.find(({ autocomplete = '' }) => /\busername\b/.test(autocomplete))?.name;
 }
 
 function checkEndpoints(mechanisms: readonly LoginMechanism[]): void {

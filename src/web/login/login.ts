@@ -7,9 +7,11 @@ import { isSignedIn } from '../../core/identity/trust-level.js';
 import { booleanOption, checkOptions } from '../../core/options.js';
 import { currentScope } from '../../core/scope.js';
 import { requireExchange } from '../exchange.js';
+import { withBasePath } from '../http/addresses.js';
 import { sessionOf } from '../session/session-support.js';
 import { RequestContext } from './request-context.js';
 import { signIn } from './sign-in.js';
+import { takeWantedPage } from './wanted-page.js';
 
 /** Options of `login`. */
 export interface LoginOptions {
@@ -19,7 +21,7 @@ export interface LoginOptions {
 
 /** What `login` gives. */
 export interface LoginResult {
-  /** The local path that this browser wanted when it was sent to sign in, if it was. */
+  /** The local path that this browser wanted when it was sent to sign in, with any `basePath`. */
   readonly savedPage: string | undefined;
 }
 
@@ -49,5 +51,6 @@ export async function login(
   const done = await signIn(exchange, new RequestContext(exchange), { authentication, rememberMe });
   const scope = currentScope();
   if (scope) scope.authentication = done.authentication;
-  return { savedPage: done.savedPage };
+  const savedPage = takeWantedPage(exchange, done.savedPage);
+  return { savedPage: savedPage && withBasePath(exchange.request, savedPage) };
 }

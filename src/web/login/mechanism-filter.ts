@@ -13,6 +13,7 @@ import { integerOption } from '../../core/options.js';
 import { withTimeout } from '../../core/timeout.js';
 import { BuiltInFilter, type RestOfChain } from '../built-in-filter.js';
 import type { ChainBuilder } from '../chain-builder.js';
+import { formIdOf } from '../csrf/csrf-token.js';
 import { IDENTIFICATION_FAILURE, translateError } from '../exception-translation/translator.js';
 import type { Exchange } from '../exchange.js';
 import { type BodyFields, readBodyFields } from '../http/body-fields.js';
@@ -25,6 +26,7 @@ import { MechanismLimiter } from './limiter.js';
 import type { LoginMechanism, LoginProof } from './mechanism.js';
 import { MechanismRequestContext } from './request-context.js';
 import { type BrowserSignIn, type SignedIn, signIn } from './sign-in.js';
+import { CONTINUE, noteWantedPage } from './wanted-page.js';
 
 type Answer = Awaited<ReturnType<LoginMechanism['authenticate']>>;
 
@@ -86,6 +88,7 @@ class MechanismRunner {
     const { request, response } = exchange;
     const fields = request.method === 'POST' ? await this.#readBody(exchange) : undefined;
     const context = new MechanismRequestContext(exchange, mechanism.name, this.#limiter, fields);
+    noteWantedPage(exchange, fields?.get(CONTINUE));
     // What a handler throws is the application's own error, and no failed login.
     let isVetoed = false;
     const approve: BrowserSignIn['approve'] = async (held, user) => {
@@ -98,9 +101,11 @@ class MechanismRunner {
       const proof = proofIn(await this.#ask(context));
       if (response.committed) return;
       if (!proof) throw new BadCredentialsException();
+      noteWantedPage(exchange, proof.wantedPage);
       done = await signIn(exchange, context, {
         ...proof,
         factor: mechanism.factor,
+        formId: fields && formIdOf(exchange, fields),
         rememberMe: asksToBeRemembered(exchange, fields),
         ...(mechanism.onSuccess && { approve }),
         ...(mechanism.lasts === 'request' && { lasts: 'request' }),
@@ -111,7 +116,8 @@ class MechanismRunner {
       if (error instanceof FactorRequiredException) throw error;
       if (error.status === 401 && mechanism.failureSignsOut) await dropLogin(exchange, context);
       await mechanism.onFailure?.(context, error);
-      if (!response.committed) await answerFailure(exchange, error, mechanism.failureMessage);
+      if (!response.committed)
+        await answerFailure(exchange, error, fields, mechanism.failureMessage);
       return;
     }
     if (!response.committed) answerLogin(exchange, done);
@@ -192,8 +198,8 @@ function proofIn(answer: Answer): LoginProof | undefined {
   const authentication = tokenIn(answer);
   if (authentication === answer) return { authentication };
   const proof = answer as LoginProof;
-  const { sessionValues, lasts } = proof;
-  return { authentication, sessionValues, lasts, confirm: () => proof.confirm?.() };
+  const { sessionValues, wantedPage, lasts } = proof;
+  return { authentication, sessionValues, wantedPage, lasts, confirm: () => proof.confirm?.() };
 }
 
 function asksToBeRemembered(exchange: Exchange, fields: BodyFields | undefined): boolean {

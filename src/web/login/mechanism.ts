@@ -14,6 +14,8 @@ export interface LoginProof {
   readonly authentication: Authentication;
   /** Kept in the new session, where `context.session` reads them. Undefined removes a value. */
   readonly sessionValues?: Readonly<Record<string, unknown>>;
+  /** The page to go to, if the mechanism has kept `context.wantedPage` on a way through another site. */
+  readonly wantedPage?: string | undefined;
   /** `request` opens no session for this login, though the mechanism's others do. */
   readonly lasts?: 'request';
   /** Runs once the session is saved. If it rejects, the session is ended again. */

@@ -7,8 +7,10 @@ export interface LoginField {
   readonly label: PageText;
   /** Default: `text`. */
   readonly type?: 'text' | 'password' | 'email';
-  /** HTML's attribute of that name, such as `username` or `one-time-code`. */
+  /** HTML's attribute of that name, such as `one-time-code`. A `username` is kept after a failure. */
   readonly autocomplete?: string;
+  /** Which keyboard a phone shows. */
+  readonly inputMode?: 'numeric' | 'email';
 }
 
 /** A form on the generated login page. The page adds the CSRF token and the remember-me box. */

@@ -17,8 +17,11 @@ import type {
   MechanismContext,
   PluginSession,
   SessionView,
+  VisitorCookies,
 } from './context.js';
 import { verifyLogin } from './verify.js';
+import { successUrl, wantedPage } from './wanted-page.js';
+import { visitorCookies } from '../session/visitor-cookies.js';
 
 /** A request as plug-ins see it. It computes nothing until asked, as each bearer request makes one. */
 export class RequestContext implements LoginContext {
@@ -52,6 +55,18 @@ export class RequestContext implements LoginContext {
 
   get loginPage(): string {
     return loginsOf(this.#exchange.chain).pages.page;
+  }
+
+  get wantedPage(): string | undefined {
+    return wantedPage(this.#exchange);
+  }
+
+  get successUrl(): string {
+    return successUrl(this.#exchange, this.wantedPage);
+  }
+
+  get cookies(): VisitorCookies {
+    return visitorCookies(this.#exchange);
   }
 
   get users(): UserLookup {

@@ -1,6 +1,6 @@
 import type { Authentication } from '../../core/authentication.js';
 import { type Awaitable, firstResult } from '../../core/awaitable.js';
-import { checkOptions, methodOf } from '../../core/options.js';
+import { booleanOption, checkOptions, methodOf } from '../../core/options.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import { BuiltInFilter } from '../built-in-filter.js';
 import type { ChainBuilder } from '../chain-builder.js';
@@ -11,6 +11,8 @@ import { loginsOf } from '../session/session-support.js';
 import { pathOption, urlOption } from '../login/names.js';
 import { isPostTo, wantsJson } from '../login/requests.js';
 import type { SecurityResponse } from '../http/response.js';
+import { withBasePath } from '../http/addresses.js';
+import { logoutPage } from './logout-page.js';
 import { signOut } from './sign-out.js';
 
 /** Runs after a logout. If it does not answer, the default does. */
@@ -29,16 +31,24 @@ export interface LogoutOptions {
   readonly logoutUrl?: string;
   /** Where the browser goes afterwards. Default: the login page with `?logout`, or `/`. */
   readonly logoutSuccessUrl?: string;
+  /** Also serve a page with a sign-out button at a GET of that path. Default: false. */
+  readonly page?: boolean;
   /** Answers a logout, in place of the default answer. */
   readonly successHandler?: LogoutSuccessHandler | LogoutSuccessHandler['onLogoutSuccess'];
 }
 
-/** Answers `POST /logout`. Without `options`, it does so only on a chain with a browser login. */
+/** Adds `POST /logout` to a chain, and gives its path. Without `options`, only if browsers can sign in. */
 export function logoutEndpoint(
   options?: LogoutOptions,
-): (chain: ChainBuilder, pages: LoginPages) => void {
-  checkOptions('logout', options ?? {}, ['logoutUrl', 'logoutSuccessUrl', 'successHandler']);
-  const path = pathOption('logoutUrl', options?.logoutUrl, '/logout');
+): (chain: ChainBuilder, pages: LoginPages) => string | undefined {
+  checkOptions('logout', options ?? {}, [
+    'logoutUrl',
+    'logoutSuccessUrl',
+    'page',
+    'successHandler',
+  ]);
+  const hasPage = booleanOption('page', options?.page, false);
+  const given = pathOption('logoutUrl', options?.logoutUrl, '/logout');
   const successUrl = urlOption('logoutSuccessUrl', options?.logoutSuccessUrl);
   const onSuccess =
     options?.successHandler &&
@@ -53,13 +63,15 @@ export function logoutEndpoint(
     await onSuccess?.(request, response, authentication);
     if (response.committed) return;
     if (!wantsJson(request)) {
-      response.redirect(elsewhere ?? successUrl ?? (login.enabled ? `${login.page}?logout` : '/'));
+      const here = successUrl ?? (login.enabled ? `${login.page}?logout` : '/');
+      response.redirect(elsewhere ?? withBasePath(request, here));
     } else if (elsewhere === undefined) response.send(204);
     else response.send(200, { redirectTo: elsewhere });
   }
 
   return (chain, pages) => {
-    if (!options && !pages.enabled) return;
+    if (!options && !pages.enabled) return undefined;
+    const path = options?.logoutUrl === undefined ? chain.routePrefix + given : given;
     const filter = new BuiltInFilter(
       'logout',
       (exchange, next) =>
@@ -67,5 +79,7 @@ export function logoutEndpoint(
       [{ method: 'POST', path }],
     );
     chain.addFilterAt(filter, 'logout');
+    if (hasPage) chain.addFilterAfter(logoutPage(path), 'remember-me');
+    return path;
   };
 }

@@ -1,4 +1,7 @@
-import type { ReadRequest } from './host-readings.js';
+import type { SecurityRequest } from '../../core/security-request.js';
+
+/** What a reading may look at. It is all that `explain` knows too, so the two always agree. */
+export type ReadRequest = Pick<SecurityRequest, 'method' | 'rawPath' | 'query'>;
 
 /** The hosts that have an adapter with a reading. */
 export type KnownHost = 'react-router' | 'sveltekit' | 'trpc' | 'graphql';

@@ -2,12 +2,13 @@ import { ConfigurationError } from '../../core/exceptions.js';
 import { booleanOption, methodOf } from '../../core/options.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import { type Firewall, reject } from '../firewall.js';
-import type { HttpRequest } from '../http/request.js';
-import { DEFAULT_READINGS, type KnownHost, MAY_NEED_DEFAULT_READING } from './host-paths.js';
+import {
+  DEFAULT_READINGS,
+  type KnownHost,
+  MAY_NEED_DEFAULT_READING,
+  type ReadRequest,
+} from './host-paths.js';
 import { PathReadings } from './readings.js';
-
-/** What a reading may look at. It is all that `explain` knows too, so the two always agree. */
-export type ReadRequest = Pick<SecurityRequest, 'method' | 'rawPath' | 'query'>;
 
 /** Tells the rules which other paths a host serves a request as. Each of them must be granted. */
 export interface HostReading {
@@ -24,7 +25,10 @@ export interface HostReading {
   /** @internal Set by a host's own adapter. */
   readonly host?: KnownHost;
   /** @internal Puts a refusal into the form that the host's client reads. Undefined leaves it. */
-  readonly reshape?: (request: HttpRequest, refusal: Refusal) => Reshaped | undefined;
+  readonly reshape?: (
+    request: SecurityRequest & { readonly basePath: string },
+    refusal: Refusal,
+  ) => Reshaped | undefined;
 }
 
 /** A refusal, as the client is told of it. */

@@ -15,6 +15,7 @@ export const requirements = {
   },
   Redis: { programs: ['redis-server'], apt: 'redis-server', brew: 'redis' },
   OpenLDAP: { programs: ['slapd', 'openssl'], apt: 'slapd openssl', brew: 'openldap openssl' },
+  nginx: { programs: ['nginx', 'openssl'], apt: 'nginx-light openssl', brew: 'nginx openssl' },
   Chromium: { programs: ['chromium'], apt: 'chromium', brew: '--cask google-chrome' },
 };
 

@@ -133,14 +133,15 @@ describe('in session mode', () => {
     [{ 'sec-fetch-site': 'same-origin', origin: 'null' }, 200],
     [{ origin: 'null' }, 200],
   ])(
-    "judges a planted session's token, beside remember-me and %j, as %s",
+    "judges a planted cookie's token, beside remember-me and %j, as %s",
     async (headers, expected) => {
       const security = siteSecurity().csrf({ allowedOrigins: ['https://app.example.org'] });
       const site = await startSite(security.rememberMe({ key: KEY }));
       const [victim, planter] = [site.browser(), site.browser()];
       await victim.signIn('ann', { 'remember-me': 'on' });
       const _csrf = await planter.token();
-      victim.jar.set('SESSION', planter.jar.get('SESSION'));
+      victim.jar.delete('SESSION');
+      victim.jar.set('wardkeep.csrf', planter.jar.get('wardkeep.csrf'));
       expect(outcome(await victim.postForm('/orders', { _csrf }, headers))).toBe(expected);
     },
   );

@@ -42,18 +42,20 @@ const DIFFERENCES = {
   'credentials in a GET do not log in': {
     0: { status: 200, location: null, page: 'login', csrf: 'first' },
   },
-  // The refused POST before it made no session, so the page does.
-  'login with a missing or wrong CSRF token': { 1: { session: 'new' } },
   // The session gets a new id when its user is dropped.
   'failed login while logged in': { 3: { session: 'new' } },
   'logout and failed login clear remember-me': { 8: { session: 'new' } },
+  // There was no session to end.
+  'logout while anonymous': { 1: { session: undefined } },
+  // The cookie signs the user in, and the rule then asks for the password.
+  'remembered user without the role is sent to login': { 2: { session: 'new' } },
   // Basic opens no session, and changes nobody's.
   'Basic with the right password': { 1: REFUSED },
   'Basic on top of a form session': { 4: { app: { user: 'user', level: 'full' } } },
   // An expired session also loses its remember-me cookie.
   'expired session comes back through remember-me and expires the other': {
     4: { rememberMe: 'cleared' },
-    5: TO_LOGIN,
+    5: { ...TO_LOGIN, session: undefined },
     6: {
       status: 200,
       challenged: false,
@@ -63,6 +65,13 @@ const DIFFERENCES = {
     },
   },
 };
+
+function isLogin({ method, path }, { status, location, app }) {
+  const isFormLogin = method === 'POST' && path === '/login' && status === 302;
+  return isFormLogin
+    ? location !== '/login?error'
+    : app?.level === 'rememberMe' || app?.level === 'full';
+}
 
 /** What the recording says, in our words, with the differences that hold for every scenario. */
 function expectation({ request, response }, hadRememberMe: boolean) {
@@ -75,7 +84,9 @@ function expectation({ request, response }, hadRememberMe: boolean) {
     // Spring also clears a cookie that the browser does not have.
     rememberMe: rememberMe === 'cleared' && !hadRememberMe ? undefined : rememberMe,
     // The page never says that an account is locked or disabled.
-    error: response.error && (/^Maximum/.test(response.error) ? LIMIT_TEXT : 'Bad credentials'),
+    error:
+      response.error &&
+      (/^Maximum/.test(response.error) ? LIMIT_TEXT : 'Wrong username or password.'),
   };
   const isPage = /text\/html/.test(request.headers.Accept) && !request.headers['X-Requested-With'];
   // A script is not redirected to the login page.
@@ -84,6 +95,8 @@ function expectation({ request, response }, hadRememberMe: boolean) {
   if ([401, 403].includes(expected.status) || request.headers.Authorization) {
     expected.session = undefined;
   }
+  // Nor has a visitor: only a login makes a session.
+  if (!isLogin(request, response)) expected.session = undefined;
   // The cookie of a session that has ended is deleted.
   if (request.path === '/logout' && [204, 302].includes(status) && request.method === 'POST') {
     expected.session = 'cleared';

@@ -37,12 +37,12 @@ describe.each(['hang', 'throw', 'reject'] as const)('with a store whose calls %s
       ann.get('/login'),
       ann.postForm('/public/a', { _csrf: token }),
       ann.postForm('/logout', { _csrf: token }),
-      site.browser().get('/orders'),
       site.browser().get('/public/awaited'),
       site.browser().get('/public/unawaited'),
     ]);
     expect(refused.map(({ status }) => status)).toEqual(refused.map(() => 503));
     expect(refused.map(({ text }) => text).join()).not.toContain('secret');
+    expect((await site.browser().get('/orders')).location).toBe('/login');
     expect(await ann.user()).toBeNull();
     expect((await ann.get('/public/caught')).json).toBe('caught 503');
 
@@ -62,6 +62,7 @@ describe.each(['hang', 'throw', 'reject'] as const)('with a store whose calls %s
   it('a login that cannot be saved says so, and signs nobody in', async () => {
     const { site, control } = await start();
     const bob = site.browser();
+    await bob.get('/public/awaited');
     const body = { username: 'bob', password: 'password', _csrf: await bob.token() };
     for (const methods of [['create'], ['load']]) {
       Object.assign(control, { fault, methods });

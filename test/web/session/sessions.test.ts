@@ -53,7 +53,7 @@ function pausedRoute(work) {
 describe('the session cookie', () => {
   it('is HttpOnly and Lax, and Secure only over HTTPS', async () => {
     const site = await startSite(siteSecurity(), {}, { trustProxy: 1 });
-    const plain = (await site.browser().get('/login')).cookies.SESSION;
+    const plain = (await site.browser().signIn()).cookies.SESSION;
     expect(plain).toEqual({
       name: 'SESSION',
       value: expect.stringMatching(/^[\w-]{43}$/),
@@ -62,7 +62,7 @@ describe('the session cookie', () => {
       sameSite: 'lax',
     });
     const https = site.browser({ 'x-forwarded-proto': 'https' });
-    expect((await https.get('/login')).cookies.SESSION.secure).toBe(true);
+    expect((await https.signIn()).cookies.SESSION.secure).toBe(true);
   });
 
   it('can be renamed, and a prefix makes it Secure', async () => {
@@ -174,9 +174,9 @@ describe('time-outs', () => {
   it('cleans expired sessions out of the store as new ones are made', async () => {
     const store = new InMemorySessionStore();
     const site = await start({ store });
-    for (let count = 0; count < 3; count++) await site.browser().get('/login');
+    for (let count = 0; count < 3; count++) await site.browser().get('/public/set?a=1');
     advanceClock(1801);
-    await site.browser().get('/login');
+    await site.browser().get('/public/set?a=1');
     expect(store.size).toBe(1);
   });
 });

@@ -76,7 +76,8 @@ export function formLogin(options: FormLoginOptions = {}): SecurityConfigurer {
   ]);
   const { successHandler, failureHandler, alwaysUseDefaultSuccessUrl: always } = options;
   const page = pathOption('loginPage', options.loginPage, '/login');
-  const action = pathOption('loginProcessingUrl', options.loginProcessingUrl, page);
+  const processingUrl = pathOption('loginProcessingUrl', options.loginProcessingUrl, page);
+  const isDefault = options.loginPage === undefined && options.loginProcessingUrl === undefined;
   const username = fieldName('usernameParameter', options.usernameParameter, 'username');
   const password = fieldName('passwordParameter', options.passwordParameter, 'password');
   const destinations = {
@@ -96,6 +97,7 @@ export function formLogin(options: FormLoginOptions = {}): SecurityConfigurer {
       if (chain.sessions.creationPolicy === 'stateless' && !onSuccess) {
         log('warn', 'formLogin() on a stateless chain opens no session, so a login does not last.');
       }
+      const action = isDefault ? chain.routePrefix + processingUrl : processingUrl;
       const fields = [
         {
           name: username,

@@ -25,7 +25,11 @@ main {
   background: var(--card); border: 1px solid var(--rule); border-radius: 0.875rem;
   box-shadow: 0 0.5rem 2rem rgb(0 0 0 / 6%); overflow-wrap: anywhere;
 }
-h1, p { margin: 0; }
+header { display: flex; align-items: center; gap: 0.625rem; font-weight: 600; color: var(--quiet); }
+header img { max-width: 10rem; height: 2rem; object-fit: contain; }
+h1, h2, p { margin: 0; }
+h2 { font-size: 1.125rem; }
+a { color: var(--accent); }
 h1 { font-size: 1.625rem; line-height: 1.2; }
 form, nav { display: grid; gap: 1rem; }
 nav { gap: 0.625rem; }
@@ -36,7 +40,7 @@ nav { gap: 0.625rem; }
 }
 .choice { display: flex; align-items: center; gap: 0.625rem; }
 .choice input { width: 1.25rem; height: 1.25rem; margin: 0; accent-color: var(--accent); }
-.button { display: block; font-weight: 600; text-align: center; text-decoration: none; cursor: pointer; }
+.button { display: block; align-content: center; font-weight: 600; text-align: center; text-decoration: none; cursor: pointer; }
 .button:hover { border-color: var(--accent); filter: brightness(1.1); }
 .primary { background: var(--accent); border-color: var(--accent); color: var(--on-accent); }
 :focus-visible { outline: 2px solid var(--accent); outline-offset: 2px; }
