@@ -21,6 +21,8 @@ import type { Destination, Meeting, Placement } from './placement.js';
 type Judgement = Pick<Explanation, 'outcome' | 'reason'> &
   Partial<Pick<Explanation, 'rules' | 'laterRules' | 'hints' | 'notes'>>;
 
+const STEP_UP_NOTE = 'A caller who lacks only a factor is asked for it: a challenge page, or 401.';
+
 /** Says what one caller gets for a placed request, and why. */
 export async function judge(
   proxy: FilterChainProxy,
@@ -138,7 +140,9 @@ async function judgeByRules(
   const details = { rules, hints, laterRules: laterRules(hearing, meetings, explained) };
   const parts = [...unasked].join('; ');
   if (refusal === undefined && isOpen) {
-    return { ...details, outcome: 'depends', reason: `Only a real request can answer: ${parts}.` };
+    const reason = `Only a real request can answer: ${parts}.`;
+    const notes = rules.some(({ factors }) => factors) ? [STEP_UP_NOTE] : [];
+    return { ...details, notes, outcome: 'depends', reason };
   }
   const notes = parts ? [`Not asked, as no answer would change the outcome: ${parts}.`] : [];
   if (refusal === undefined) {

@@ -1,6 +1,6 @@
 import { withTimeout } from '../core/timeout.js';
 import type { Authentication } from '../core/authentication.js';
-import { type Awaitable, isPromiseLike } from '../core/awaitable.js';
+import { after, type Awaitable, isPromiseLike } from '../core/awaitable.js';
 import {
   AuthenticationCredentialsNotFoundException,
   AuthorizationServiceException,
@@ -8,6 +8,7 @@ import {
   type SecurityException,
 } from '../core/exceptions.js';
 import { type AccessDecisionManager, refusalBy } from './decision-managers.js';
+import { askForFactor, asksForFactors } from './factors/step-up.js';
 import type { Ballot, Question } from './poll.js';
 import { asSeenByRules, type RuleSettings } from './rule-settings.js';
 import { type ConfigAttribute, describeAttribute } from './rule.js';
@@ -48,10 +49,20 @@ export function authorize(
     return { guard, authentication: caller, object, ballots: [], refusal };
   }
   const question: Question = { authentication: caller, object, attributes, ballots: undefined };
-  const refusal = refusalBy(manager, question);
+  let refusal = refusalBy(manager, question);
+  if (refusal && asksForFactors(attributes)) refusal = orStepUp(manager, question, refusal);
   return isPromiseLike(refusal)
     ? onceSettled(guard, question, refusal)
     : decisionOn(guard, question, refusal);
+}
+
+/** Apart from `authorize`, so that a rule without factors makes no closure. */
+function orStepUp(
+  manager: AccessDecisionManager,
+  question: Question,
+  refusal: Awaitable<Decision['refusal']>,
+): Awaitable<Decision['refusal']> {
+  return after(refusal, (settled) => askForFactor(manager, question, settled));
 }
 
 function decisionOn(guard: Guard, question: Question, refusal: Decision['refusal']): Decision {

@@ -25,6 +25,8 @@ export interface ExplainedDemand {
   readonly needed: readonly string[];
   /** The caller's authorities, with those that the role hierarchy adds. */
   readonly held: readonly string[];
+  /** The proofs that the rule asks for, such as `totp within 300 s`. Absent if there are none. */
+  readonly factors?: readonly string[];
 }
 
 /** Sets a guard's demand beside a caller's authorities. */
@@ -32,13 +34,24 @@ export function explainDemand(
   guard: Guard,
   authentication: Authentication | undefined,
 ): ExplainedDemand {
+  const factors = neededFactors(guard);
   return {
     rule: guard.label,
     demand: demandOf(guard),
     declaredAt: placeOf(guard),
     needed: neededAuthorities(guard),
     held: authentication ? [...heldAuthorities(authentication, guard.settings.roleHierarchy)] : [],
+    ...(factors.length > 0 && { factors }),
   };
+}
+
+function neededFactors({ attributes }: Guard): string[] {
+  const named = attributes
+    .flatMap((attribute) => (typeof attribute === 'string' ? [] : (attribute.factors ?? [])))
+    .map(({ kind = 'any factor', maxAgeSeconds }) =>
+      maxAgeSeconds === undefined ? kind : `${kind} within ${maxAgeSeconds} s`,
+    );
+  return [...new Set(named)];
 }
 
 /** The ballots as people read them. */

@@ -6,6 +6,7 @@ export {
   type DecisionManagerOptions,
   UnanimousBased,
 } from './decision-managers.js';
+export type { FactorAgeOptions } from './factors/factor-demand.js';
 export { RoleHierarchy } from './role-hierarchy.js';
 export type { PermissionEvaluator, RuleOptions } from './rule-settings.js';
 export type { CompiledRule, ConfigAttribute } from './rule.js';

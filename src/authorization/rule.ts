@@ -1,5 +1,6 @@
 import type { Authentication } from '../core/authentication.js';
 import type { Awaitable } from '../core/awaitable.js';
+import type { FactorDemand } from './factors/factor-demand.js';
 import type { SecuredObject } from './secured-object.js';
 
 /** A rule from the DSL, an expression or a callback, ready to be asked. `RuleVoter` votes on it. */
@@ -13,8 +14,16 @@ export interface CompiledRule {
    * application code run. Only such a rule can be answered without a real request.
    */
   readonly dependsOnData: boolean;
+  /** @internal The proofs that it asks for, if any. */
+  readonly factors?: readonly FactorDemand[] | undefined;
   /** Only `true` grants. */
   check(authentication: Authentication, object: SecuredObject): Awaitable<boolean>;
+  /** @internal With `factors`: `check`, as if the `assumed` kinds had just been given. */
+  checkAssuming?(
+    authentication: Authentication,
+    object: SecuredObject,
+    assumed: readonly string[],
+  ): Awaitable<boolean>;
 }
 
 /** What guards an object: a word that some voter knows, such as `ROLE_ADMIN`, or a rule. */

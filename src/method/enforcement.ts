@@ -5,11 +5,12 @@ import { isCollection, kindOf } from '../authorization/expression/values.js';
 import { reportDenial } from '../authorization/report-denial.js';
 import type { SecuredMethod } from '../authorization/secured-object.js';
 import type { Authentication } from '../core/authentication.js';
-import { after, type Awaitable, isPromiseLike } from '../core/awaitable.js';
+import { after, type Awaitable, firstResult, isPromiseLike } from '../core/awaitable.js';
 import {
   AccessDeniedException,
   AuthorizationServiceException,
   ConfigurationError,
+  FactorRequiredException,
 } from '../core/exceptions.js';
 import type { Check } from './checks.js';
 
@@ -25,16 +26,37 @@ export function enforce(
   for (let index = first; index < guards.length; index++) {
     const decision = authorize(guards[index] as Guard, caller, call);
     if (isPromiseLike(decision)) return resume(decision, guards, caller, call, index + 1);
-    throwIfRefused(decision);
+    if (decision.refusal) return refuseCall(decision, guards.slice(index + 1), call);
   }
 }
 
 /** Apart from `enforce`, so that a call with synchronous rules makes no closure. */
 function resume(
   pending: PromiseLike<Decision>,
-  ...rest: Parameters<typeof enforce>
+  ...[guards, caller, call, next]: Parameters<typeof enforce>
 ): PromiseLike<void> {
-  return pending.then(throwIfRefused).then(() => enforce(...rest));
+  return pending.then((decision) =>
+    decision.refusal
+      ? refuseCall(decision, guards.slice(next), call)
+      : enforce(guards, caller, call, next),
+  );
+}
+
+/** Nobody is asked for a factor only to be refused by a later guard. */
+function refuseCall(
+  refused: Decision,
+  later: readonly Guard[],
+  call: SecuredMethod,
+): Awaitable<void> {
+  const isFinal = ({ refusal }: Decision): boolean =>
+    refusal !== undefined && !(refusal instanceof FactorRequiredException);
+  if (isFinal(refused)) return throwIfRefused(refused);
+  const final = firstResult(later, (guard) =>
+    after(authorize(guard, refused.authentication, call), (one) =>
+      isFinal(one) ? one : undefined,
+    ),
+  );
+  return after(final, (decision) => throwIfRefused(decision ?? refused));
 }
 
 /**

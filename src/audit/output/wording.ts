@@ -41,7 +41,7 @@ export function explanationLines({ rules, laterRules, hints, notes }: Explanatio
 }
 
 function ruleLines(rule: ExplainedRule): Line[] {
-  const { needed, held, votes, reading, certain } = rule;
+  const { needed, held, factors, votes, reading, certain } = rule;
   const lines: (Line | false)[] = [
     ['Rule', `${rule.rule} → ${rule.demand} (${rule.declaredAt})`],
     reading !== undefined && ['', `met when the path is read ${reading}`],
@@ -49,6 +49,7 @@ function ruleLines(rule: ExplainedRule): Line[] {
     votes.length > 0 && ['Votes', votes.map(({ voter, vote }) => `${voter} ${vote}`).join(', ')],
     needed.length > 0 && ['Needed', needed.join(', ')],
     needed.length > 0 && ['Held', held.join(', ') || 'nothing'],
+    factors !== undefined && ['Factors', factors.join(', ')],
   ];
   return lines.filter((line) => line !== false);
 }

@@ -1,3 +1,4 @@
+import type { FactorDemand } from '../factors/factor-demand.js';
 import type { RuleSettings } from '../rule-settings.js';
 import type { Evaluator } from './evaluator.js';
 import { InvalidExpressionError } from './expression-error.js';
@@ -22,6 +23,8 @@ export type MethodSubject = 'this' | 'returnObject' | 'filterObject';
 export abstract class Compilation {
   /** The authorities that the expression names. */
   readonly authorities = new Set<string>();
+  /** The proofs that it asks for. */
+  readonly factors: FactorDemand[] = [];
   /** Whether it reads anything but the caller's authorities and trust level. */
   dependsOnData = false;
 

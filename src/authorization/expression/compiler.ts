@@ -78,6 +78,8 @@ export class Compiler extends Compilation {
         return () => node.value;
       case 'list':
         return pipeAll(this.#values(node.items), (items) => items);
+      case 'options':
+        return this.fail(node, 'An expression has no inline maps. Use a list or a helper.');
       case 'variable':
         if (this.#isRoot(node)) this.fail(node, `Read a part of it: #${node.name}.principal.`);
         return node.name === 'this' ? (frame) => frame.element : compileVariable(this, node);

@@ -9,6 +9,8 @@ export interface Frame {
   readonly roleHierarchy: RoleHierarchy | undefined;
   /** `#this`, inside a selection or a projection. */
   readonly element: unknown;
+  /** Kinds of factor that count as just given, to see whether asking for them would help. */
+  readonly assumed?: readonly string[];
 }
 
 /**

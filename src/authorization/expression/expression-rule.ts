@@ -28,6 +28,11 @@ export function expressionRule(
       dependsOnData: compiler.dependsOnData,
       check: (authentication, object) =>
         holds({ authentication, object, roleHierarchy, element: undefined }),
+      ...(compiler.factors.length > 0 && {
+        factors: compiler.factors,
+        checkAssuming: (authentication, object, assumed) =>
+          holds({ authentication, object, roleHierarchy, element: undefined, assumed }),
+      }),
     };
   };
 }

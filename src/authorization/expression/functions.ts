@@ -3,9 +3,11 @@ import { after } from '../../core/awaitable.js';
 import { ipRangeMatcher } from '../../core/ip-address.js';
 import { methodOf } from '../../core/options.js';
 import { didYouMean } from '../../core/suggest.js';
+import { factorsNamedBy, hasAuthorityOrFactor } from '../factors/factor-authorities.js';
 import { heldAuthorities, roleAuthority } from '../rule-settings.js';
 import { type Compilation, literalText } from './compilation.js';
 import { type Evaluator, type Frame, pipeAll } from './evaluator.js';
+import { FACTOR_FUNCTIONS } from './factor-functions.js';
 import { isForbiddenName, memberOf } from './properties.js';
 import { requestOf } from './request-members.js';
 import type { Node } from './syntax-tree.js';
@@ -43,6 +45,7 @@ export const FUNCTIONS: ReadonlyMap<string, FunctionCompiler> = new Map([
   ['hasAnyAuthority', holdsAny('authority', Infinity)],
   ['hasPermission', hasPermission],
   ['hasIpAddress', hasIpAddress],
+  ...FACTOR_FUNCTIONS,
 ]);
 
 function withoutArguments(test: Evaluator): FunctionCompiler {
@@ -63,14 +66,17 @@ function holdsAny(kind: 'role' | 'authority', most: number): FunctionCompiler {
       .flatMap((argument) => literalText(argument) ?? [])
       .map(authorityOf);
     named.forEach((authority) => compilation.authorities.add(authority));
+    const factors = factorsNamedBy(named);
+    compilation.factors.push(...factors);
     if (args.every((argument) => literalText(argument) !== undefined)) {
-      return (frame) => holdsOneOf(named, frame);
+      const holds = factors.length > 0 ? holdsOrProves : holdsOneOf;
+      return (frame) => holds(named, frame);
     }
     const namesIn = (value: unknown): unknown[] =>
       most > 1 && isCollection(value) ? elementsOf(value) : [value];
     return pipeAll(
       args.map((argument) => compilation.value(argument)),
-      (values, frame) => holdsOneOf(values.flatMap(namesIn).map(authorityOf), frame),
+      (values, frame) => holdsOrProves(values.flatMap(namesIn).map(authorityOf), frame),
     );
   };
 }
@@ -79,6 +85,13 @@ function holdsOneOf(wanted: readonly string[], frame: Frame): boolean {
   const held = heldAuthorities(frame.authentication, frame.roleHierarchy);
   for (const authority of wanted) if (held.includes(authority)) return true;
   return false;
+}
+
+/** `holdsOneOf`, where a name may stand for a factor. */
+function holdsOrProves(wanted: readonly string[], frame: Frame): boolean {
+  const { authentication, roleHierarchy, assumed } = frame;
+  const held = heldAuthorities(authentication, roleHierarchy);
+  return wanted.some((name) => hasAuthorityOrFactor(name, held, authentication, assumed));
 }
 
 function hasPermission(compilation: Compilation, call: Call): Evaluator {

@@ -1,4 +1,5 @@
 import type { GrantedAuthority, RoleName } from '../../core/register.js';
+import type { FactorAuthority } from '../factors/factor-authorities.js';
 
 /**
  * The text of an expression, unless it names a role or an authority that `Register` does not list.
@@ -12,7 +13,10 @@ export type CheckedExpression<Text extends string> = Text extends unknown
 
 type Misspelt<Text extends string> =
   | Exclude<Quoted<Text, 'hasRole'> | Quoted<Text, 'hasAnyRole'>, RoleName>
-  | Exclude<Quoted<Text, 'hasAuthority'> | Quoted<Text, 'hasAnyAuthority'>, GrantedAuthority>;
+  | Exclude<
+      Quoted<Text, 'hasAuthority'> | Quoted<Text, 'hasAnyAuthority'>,
+      GrantedAuthority | FactorAuthority
+    >;
 
 /** The quoted arguments of every call of `Name`. A helper's method of that name does not count. */
 type Quoted<

@@ -143,7 +143,7 @@ class Parser {
   #primary(): Node {
     const { kind, text, start: position } = this.#next;
     if (this.#take('(')) return this.#innerUpTo(')');
-    if (this.#take('{')) return { kind: 'list', position, items: this.#itemsUpTo('}') };
+    if (this.#take('{')) return this.#braces(position);
     if (kind === 'sign' || kind === 'end' || /^(and|or)$/i.test(text)) this.#expected('a value');
     this.#index++;
     switch (kind) {
@@ -168,6 +168,19 @@ class Parser {
         return { kind, position, name: text, args: this.#arguments() };
       }
     }
+  }
+
+  #braces(position: number): Node {
+    const hasNames = this.#next.kind === 'name' && this.#tokens[this.#index + 1]?.text === ':';
+    if (!hasNames) return { kind: 'list', position, items: this.#itemsUpTo('}') };
+    const entries: [string, Node][] = [];
+    do {
+      const name = this.#name();
+      this.#require(':');
+      entries.push([name, this.#inner()]);
+    } while (this.#take(','));
+    this.#require('}');
+    return { kind: 'options', position, entries };
   }
 
   #name(): string {

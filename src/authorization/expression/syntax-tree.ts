@@ -15,6 +15,8 @@ interface Step {
 interface Shapes {
   literal: { readonly value: string | number | bigint | boolean | null };
   list: { readonly items: readonly Node[] };
+  /** `{ name: value }`, which only some functions take. */
+  options: { readonly entries: readonly (readonly [string, Node])[] };
   /** `#name` */
   variable: { readonly name: string };
   /** `name` or `name(…)`, with nothing before it. */

@@ -54,10 +54,11 @@ export function dryRun(
   }
   const unasked = new Set<string>();
   const standIn = (attribute: ConfigAttribute, inFavour: boolean): ConfigAttribute => {
-    if (typeof attribute === 'string' || !attribute.dependsOnData) return attribute;
+    if (typeof attribute === 'string') return attribute;
+    if (!attribute.dependsOnData) return { ...attribute, factors: undefined };
     const predicted = predictRule(attribute, settings, authentication, object);
     if (predicted === undefined) unasked.add(attribute.description);
-    return { ...attribute, check: () => predicted ?? inFavour };
+    return { ...attribute, factors: undefined, check: () => predicted ?? inFavour };
   };
   const run = (inFavour: boolean): Awaitable<Decision> =>
     decide({

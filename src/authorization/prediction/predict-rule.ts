@@ -1,8 +1,10 @@
 import type { Authentication } from '../../core/authentication.js';
 import { Compiler } from '../expression/compiler.js';
 import { InvalidExpressionError } from '../expression/expression-error.js';
+import { FACTOR_FUNCTIONS } from '../expression/factor-functions.js';
 import { parse } from '../expression/parser.js';
 import type { Node } from '../expression/syntax-tree.js';
+import { canProveFactors } from '../factors/factor-demand.js';
 import type { RuleSettings } from '../rule-settings.js';
 import type { CompiledRule } from '../rule.js';
 import type { SecuredObject } from '../secured-object.js';
@@ -30,6 +32,8 @@ export function predictRule(
     const compiler = new Compiler(description, { kind: 'request', variables: [] }, settings);
     try {
       const holds = compiler.condition(node);
+      const isFactor = node.kind === 'name' && FACTOR_FUNCTIONS.has(node.name);
+      if (isFactor && !canProveFactors(authentication)) return false;
       const answer = compiler.dependsOnData ? undefined : holds(frame);
       return typeof answer === 'boolean' ? answer : 'unknown';
     } catch {

@@ -1,3 +1,4 @@
+import { CHECKS_FACTORS } from '../../authorization/factors/factor-authorities.js';
 import { reportDenial } from '../../authorization/report-denial.js';
 import { after, type Awaitable } from '../../core/awaitable.js';
 import { BuiltInFilter } from '../built-in-filter.js';
@@ -8,13 +9,23 @@ import type { UrlRefusal, UrlRules } from './url-rules.js';
 
 /** The last filter: lets a request reach the application only if the rules grant it. */
 export function authorizationFilter(rules: UrlRules): BuiltInFilter {
+  let checksFactors: boolean | undefined;
   return new BuiltInFilter('authorization', (exchange, next) => {
+    if ((checksFactors ??= hasFactorChecks(exchange))) exchange.set(CHECKS_FACTORS, true);
     const verdict = rules.judge(exchange.request, exchange.authentication);
     if (verdict === undefined) return next(exchange);
     return after(verdict, (refused) =>
       refused ? refuse(exchange, rules, refused) : next(exchange),
     );
   });
+}
+
+/** Whether the chain has a login policy, as `multiFactor` adds, or passkeys or mailed links. */
+function hasFactorChecks({ chain }: Exchange): boolean {
+  if (!chain) return false;
+  const { policies, pages } = chain.parts.logins;
+  const offers = (kind: string): boolean => pages.challengePages.has(kind);
+  return policies.length > 0 || offers('passkey') || offers('one-time-token');
 }
 
 /** Answers, and does not throw: unwinding costs more than the rest of a refusal. */

@@ -1,5 +1,14 @@
 import { expressionRule } from '../../authorization/expression/expression-rule.js';
 import {
+  factorsNamedBy,
+  hasAuthorityOrFactor,
+} from '../../authorization/factors/factor-authorities.js';
+import {
+  describeFactorDemand,
+  type FactorDemand,
+  meetsDemand,
+} from '../../authorization/factors/factor-demand.js';
+import {
   heldAuthorities,
   roleAuthority,
   type RuleSettings,
@@ -68,7 +77,39 @@ export function authorityDemand(
         return authorities.some((authority) => held.includes(authority));
       },
     };
-    return demandOf(rule, JSON.stringify(authorities.toSorted()));
+    const factors = factorsNamedBy(authorities);
+    const holdsOrProves: FactorTest = (authentication, assumed) => {
+      const held = heldAuthorities(authentication, roleHierarchy);
+      return authorities.some((name) => hasAuthorityOrFactor(name, held, authentication, assumed));
+    };
+    return demandOf(
+      factors.length > 0 ? { ...rule, ...factorChecks(factors, holdsOrProves) } : rule,
+      JSON.stringify(authorities.toSorted()),
+    );
+  };
+}
+
+/** A proof of some kind, or of some age. */
+export function proofDemand(demand: FactorDemand): Demand {
+  return () =>
+    demandOf({
+      description: describeFactorDemand(demand),
+      authorities: [],
+      dependsOnData: true,
+      ...factorChecks([demand], (caller, assumed) => meetsDemand(demand, caller, assumed)),
+    });
+}
+
+type FactorTest = (authentication: Authentication, assumed?: readonly string[]) => boolean;
+
+function factorChecks(
+  factors: readonly FactorDemand[],
+  test: FactorTest,
+): Pick<CompiledRule, 'factors' | 'check' | 'checkAssuming'> {
+  return {
+    factors,
+    check: (authentication) => test(authentication),
+    checkAssuming: (authentication, _, assumed) => test(authentication, assumed),
   };
 }
 

@@ -1,3 +1,9 @@
+import type { FactorAuthority } from '../../authorization/factors/factor-authorities.js';
+import {
+  type FactorAgeOptions,
+  hasFactorDemand,
+  recencyDemand,
+} from '../../authorization/factors/factor-demand.js';
 import { callSite } from '../../core/call-site.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import type { GrantedAuthority, RoleName } from '../../core/register.js';
@@ -17,7 +23,11 @@ import {
   authorityDemand,
   type Demand,
   FIXED_DEMANDS,
+  proofDemand,
 } from './demands.js';
+
+// eslint-disable-next-line @typescript-eslint/no-redundant-type-constituents -- Register narrows it
+type AuthorityName = GrantedAuthority | FactorAuthority;
 
 /** Starts a URL rule. Rules are tried in the order written, and the first match decides. */
 export interface AuthorizeRequests {
@@ -39,8 +49,12 @@ export interface AuthorizedUrl {
   anonymous(): AuthorizeRequests;
   hasRole(role: RoleName): AuthorizeRequests;
   hasAnyRole(...roles: RoleName[]): AuthorizeRequests;
-  hasAuthority(authority: GrantedAuthority): AuthorizeRequests;
-  hasAnyAuthority(...authorities: GrantedAuthority[]): AuthorizeRequests;
+  hasAuthority(authority: AuthorityName): AuthorizeRequests;
+  hasAnyAuthority(...authorities: AuthorityName[]): AuthorizeRequests;
+  /** Has given this kind of factor, such as `totp`. A signed-in user who has not is asked for it. */
+  hasFactor(kind: string, options?: Partial<FactorAgeOptions>): AuthorizeRequests;
+  /** Has given any factor lately. A signed-in user who has not is asked for one. */
+  recentlyAuthenticated(options: FactorAgeOptions): AuthorizeRequests;
   /** An address, or a range such as `10.0.0.0/8`. */
   hasIpAddress(range: string): AuthorizeRequests;
   /** An expression, in which `#name` is a path variable, or a callback. */
@@ -112,6 +126,14 @@ function finisher(declaration: RuleDeclaration, rules: AuthorizeRequests): Autho
     hasAnyRole: (...roles) => finish(authorityDemand('hasAnyRole', roles)),
     hasAuthority: (...authorities) => finish(authorityDemand('hasAuthority', authorities)),
     hasAnyAuthority: (...authorities) => finish(authorityDemand('hasAnyAuthority', authorities)),
+    hasFactor(kind, options, ...surplus) {
+      refuseSurplus(surplus, 'hasFactor takes one kind. Join several in one access() expression.');
+      return finish(proofDemand(hasFactorDemand(kind, options)));
+    },
+    recentlyAuthenticated(options, ...surplus) {
+      refuseSurplus(surplus, 'recentlyAuthenticated takes only { maxAgeSeconds }.');
+      return finish(proofDemand(recencyDemand(options)));
+    },
     hasIpAddress(range, ...surplus) {
       refuseSurplus(
         surplus,

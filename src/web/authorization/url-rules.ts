@@ -8,6 +8,7 @@ import { after, type Awaitable, isPromiseLike } from '../../core/awaitable.js';
 import {
   AccessDeniedException,
   ConfigurationError,
+  FactorRequiredException,
   type SecurityException,
   withoutStack,
 } from '../../core/exceptions.js';
@@ -93,13 +94,27 @@ export class UrlRules {
         const rest = matches.slice(index + 1);
         return after(decision, (settled) =>
           settled.refusal
-            ? { match, decision: settled, refusal: settled.refusal }
+            ? this.#final({ match, decision: settled, refusal: settled.refusal }, rest, request)
             : this.#firstRefusal(rest, request, authentication),
         );
       }
-      if (decision.refusal) return { match, decision, refusal: decision.refusal };
+      const { refusal } = decision;
+      if (refusal)
+        return this.#final({ match, decision, refusal }, matches.slice(index + 1), request);
     }
     return undefined;
+  }
+
+  /** Nobody is asked for a factor only to be refused under another reading. */
+  #final(
+    refused: UrlRefusal,
+    rest: readonly Match<UrlRule>[],
+    request: HttpRequest,
+  ): Awaitable<UrlRefusal> {
+    if (!(refused.refusal instanceof FactorRequiredException)) return refused;
+    return after(this.#firstRefusal(rest, request, refused.decision.authentication), (later) =>
+      later && !(later.refusal instanceof FactorRequiredException) ? later : refused,
+    );
   }
 
   #add(declaration: RuleDeclaration, isImplied: boolean): void {
