@@ -17,6 +17,12 @@ import { canProveFactors, type FactorDemand, meetsDemand } from './factor-demand
 
 type Grants = (assumed: readonly string[]) => Awaitable<boolean>;
 
+/** A recovery code is too scarce. The others are noted by `multiFactor`, and no user can give them. */
+const NEVER_ASKED = [
+  ...['recovery-code', 'user-verification'],
+  ...['remembered-browser', 'provider-mfa', 'login'],
+];
+
 /** A `FactorRequiredException` in place of `refusal`, if more proof would get the caller in. */
 export function askForFactor(
   manager: AccessDecisionManager,
@@ -55,12 +61,12 @@ function namesFactors(attribute: ConfigAttribute): boolean {
   return typeof attribute !== 'string' && attribute.factors !== undefined;
 }
 
-/** What this user signed in with, the latest first. A recovery code is too scarce to ask for. */
+/** What this user signed in with, the latest first. */
 function usualKinds(authentication: Authentication): string[] {
   const kinds = factsOf(authentication)
     .factors.toSorted((a, b) => b.at - a.at)
     .map(({ kind }) => kind)
-    .filter((kind) => kind !== 'recovery-code');
+    .filter((kind) => !NEVER_ASKED.includes(kind));
   return kinds.length > 0 ? kinds : ['password'];
 }
 

@@ -1,4 +1,5 @@
 import type { SqlMigration } from './migration.js';
+import { passkeys } from './passkeys.js';
 import { attempts, records, refreshTokens, rememberMe, revocations, sessions } from './stores.js';
 import { groups, users } from './users.js';
 
@@ -11,7 +12,8 @@ export type SqlFeature =
   | 'attempts'
   | 'revocations'
   | 'refresh-tokens'
-  | 'records';
+  | 'records'
+  | 'passkeys';
 
 /** Each feature's migrations, oldest first. A migration's version is its place, counted from 1. */
 export const features: Record<SqlFeature, readonly SqlMigration[]> = {
@@ -23,4 +25,5 @@ export const features: Record<SqlFeature, readonly SqlMigration[]> = {
   revocations,
   'refresh-tokens': refreshTokens,
   records,
+  passkeys,
 };
