@@ -1,4 +1,5 @@
 import type { AuthenticationManager } from '../authentication/authentication-manager.js';
+import type { AttemptLimit } from '../authentication/throttle/options.js';
 import { type UserLookup, userLookup, userSourceOf } from '../authentication/user-lookup.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import type { Messages } from '../core/messages.js';
@@ -12,12 +13,16 @@ import type { Stores } from '../stores/stores.js';
 import { FIXED_DEMANDS } from '../web/authorization/demands.js';
 import type { RuleDeclaration } from '../web/authorization/rule-dsl.js';
 import type { ChainBuilder, RequireUsersOptions } from '../web/chain-builder.js';
+import { endpointFilter } from '../web/endpoint-filter.js';
+import type { AccountSection, PluginEndpoint } from '../web/endpoints.js';
 import type { AuthenticationEntryPoint, Challenge } from '../web/exception-translation/handlers.js';
 import { type Filter, FILTER_POSITIONS, type FilterPosition } from '../web/filter.js';
+import { type AccountLimiter, accountLimiter } from '../web/login/account-limiter.js';
 import { checkMechanism } from '../web/login/check-mechanism.js';
 import type { LoginListener, LoginPolicy } from '../web/login/hooks.js';
 import { mechanismFilter } from '../web/login/mechanism-filter.js';
 import type { LoginMechanism } from '../web/login/mechanism.js';
+import { accountPage } from '../web/pages/account-page.js';
 import type { SessionSettings } from '../web/session/settings.js';
 import { antMatchers } from '../web/matching/request-matcher.js';
 
@@ -50,6 +55,8 @@ export class ChainDraft implements ChainBuilder {
   readonly #manager: AuthenticationManager | undefined;
   readonly #filters: { filter: Filter; rank: number }[] = [];
   readonly #shared = new Map<unknown, unknown>();
+  readonly #endpoints = new Set<string>();
+  readonly #accountSections: AccountSection[] = [];
   #closed = false;
 
   constructor(basics: ChainBasics) {
@@ -112,6 +119,36 @@ export class ChainDraft implements ChainBuilder {
       throw new ConfigurationError('A login listener is an object, such as { loggedOut() {…} }.');
     }
     this.listeners.push(listener);
+  }
+
+  addEndpoint(endpoint: PluginEndpoint): void {
+    const filter = endpointFilter(endpoint, this.routePrefix);
+    const { method } = endpoint;
+    const path = this.routePrefix + endpoint.path;
+    if (this.#endpoints.has(`${method} ${path}`)) {
+      throw new ConfigurationError(
+        `Two features answer ${method} ${path}. Apply only one of them.`,
+      );
+    }
+    this.#endpoints.add(`${method} ${path}`);
+    // By then the caller is known, and a refusal gets the chain's usual answer.
+    this.addFilterAfter(filter, 'exception-translation');
+    if (endpoint.ignoresCookies !== true) return;
+    this.ignoreCookiesWhen((request) => request.method === method && request.rawPath === path);
+  }
+
+  addAccountSection(section: AccountSection): void {
+    this.#checkOpen();
+    const isTaken = this.#accountSections.some(({ name }) => name === section?.name);
+    if (typeof section?.name !== 'string' || typeof section.render !== 'function' || isTaken) {
+      throw new ConfigurationError('An account section needs a name of its own, and render().');
+    }
+    if (this.#accountSections.push(section) === 1)
+      this.addEndpoint(accountPage(this.#accountSections));
+  }
+
+  accountLimiter(name: string, limits: readonly AttemptLimit[]): AccountLimiter {
+    return accountLimiter(this, name, limits);
   }
 
   addFilterBefore(filter: Filter | Filter['doFilter'], position: FilterPosition): void {

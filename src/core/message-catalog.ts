@@ -33,6 +33,7 @@ const en = {
   logout_title: 'Sign out',
   logout_confirm: 'You are signed in as {name}.',
   logout_submit: 'Sign out',
+  account_title: 'Your account',
   refusal_title_rejected: 'This request cannot be served',
   refusal_title_denied: 'Not allowed',
   refusal_title_wait: 'Please wait',
@@ -48,8 +49,8 @@ const en = {
     'You were signed out here because your account was used or changed somewhere else.',
 };
 
-/** The name of a text that people may see. */
-export type MessageCode = keyof typeof en;
+/** The name of a text that people may see. A plug-in's has a prefix, as in `mfa.wrong_code`. */
+export type MessageCode = keyof typeof en | `${string}.${string}`;
 
 const zhCN: Record<MessageCode, string> = {
   bad_credentials: '用户名或密码不正确',
@@ -86,6 +87,7 @@ const zhCN: Record<MessageCode, string> = {
   logout_title: '退出登录',
   logout_confirm: '当前登录的账户是 {name}。',
   logout_submit: '退出登录',
+  account_title: '您的账户',
   refusal_title_rejected: '无法处理此请求',
   refusal_title_denied: '不允许此操作',
   refusal_title_wait: '请稍候',

@@ -26,7 +26,11 @@ const MAX_LANGUAGES = 16;
 export function createMessageSource(options: MessageSourceOptions = {}): MessageSource {
   checkOptions('createMessageSource', options, ['locale', 'overrides']);
   const { locale, overrides = {} } = options;
-  checkOptions('createMessageSource overrides', overrides, Object.keys(catalog.en));
+  const ofPlugins = Object.keys(overrides ?? {}).filter((code) => code.includes('.'));
+  checkOptions('createMessageSource overrides', overrides, [
+    ...Object.keys(catalog.en),
+    ...ofPlugins,
+  ]);
   if (locale !== undefined && !Object.hasOwn(catalog, locale)) {
     throw new ConfigurationError(
       `There are no built-in messages for "${locale}". Use en, zh-CN, or your own MessageSource.`,
@@ -50,10 +54,20 @@ export function messagesOption(messages: Messages | undefined): Messages | undef
 
 /** The text for `code`, in the language of the request being served. */
 export function messageFor(code: MessageCode, source?: Messages): string {
-  const languages = acceptedLanguages(currentRequest()?.header('accept-language'));
+  return ownMessage(code, source) ?? catalog[choose(requestLanguages())][code] ?? code;
+}
+
+/** The text that the application's source has for `code`, if any. */
+export function ownMessage(code: MessageCode, source: Messages | undefined): string | undefined {
+  if (source === undefined) return undefined;
+  const languages = requestLanguages();
   const text =
-    typeof source === 'function' ? source(code, languages) : source?.getMessage(code, languages);
-  return typeof text === 'string' ? text : catalog[choose(languages)][code];
+    typeof source === 'function' ? source(code, languages) : source.getMessage(code, languages);
+  return typeof text === 'string' ? text : undefined;
+}
+
+function requestLanguages(): string[] {
+  return acceptedLanguages(currentRequest()?.header('accept-language'));
 }
 
 function choose(languages: readonly string[]): Locale {

@@ -5,6 +5,13 @@ export type {
   RequireUsersOptions,
   SecurityConfigurer,
 } from '../web/chain-builder.js';
+export type {
+  AccountSection,
+  AccountSectionView,
+  EndpointContext,
+  PluginEndpoint,
+} from '../web/endpoints.js';
+export type { AccountLimiter } from '../web/login/account-limiter.js';
 export type { Challenge } from '../web/exception-translation/handlers.js';
 export type { Endpoint } from '../web/filter.js';
 export type { SecurityResponse } from '../web/http/response.js';
@@ -39,15 +46,19 @@ export {
 } from '../authentication/user-lookup.js';
 export { isRestricted } from '../core/identity/facts.js';
 export { factsOf, trustLevel } from '../core/identity/trust-level.js';
+export { requireAccountOwner } from '../web/endpoint-filter.js';
+export { PROVIDER_CLAIMS, type ProviderClaims } from '../web/login/provider-claims.js';
 export { userKeyIn, usernameOfKey } from '../stores/realm-keys.js';
 
 // Requests and cookies.
 export { StateKey } from '../core/scope.js';
+export { isScript } from '../web/endpoint-filter.js';
 export { credentialsFor, quotedRealm } from '../web/http/authorization-header.js';
 export { type CookieSettings, NamedCookie } from '../web/http/named-cookie.js';
 
 // Pages in the shared layout.
 export { browserPath } from '../web/http/addresses.js';
+export { sectionHtml } from '../web/pages/account-page.js';
 export { formHtml, type FormOptions } from '../web/pages/forms.js';
 export { type Html, html, type HtmlValue } from '../web/pages/html.js';
 export { type Page, sendPage } from '../web/pages/layout.js';
@@ -57,6 +68,7 @@ export type { Notice } from '../web/pages/options.js';
 export { publishEvent } from '../core/events.js';
 export { log } from '../core/logger.js';
 export { messageFor } from '../core/messages.js';
+export { defineMessages, type PluginMessages } from '../web/pages/plugin-messages.js';
 
 // Secrets, and calls that need a time-out.
 export { importPeer } from '../core/optional-peer.js';

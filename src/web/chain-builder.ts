@@ -1,13 +1,16 @@
 import type { AuthenticationManager } from '../authentication/authentication-manager.js';
+import type { AttemptLimit } from '../authentication/throttle/options.js';
 import type { UserLookup } from '../authentication/user-lookup.js';
 import type { UserDetailsSource } from '../authentication/user-details-service.js';
 import type { Messages } from '../core/messages.js';
 import type { SecurityRequest } from '../core/security-request.js';
 import type { RecordStore } from '../stores/record-store.js';
 import type { Stores } from '../stores/stores.js';
+import type { AccountSection, PluginEndpoint } from './endpoints.js';
 import type { AuthenticationEntryPoint, Challenge } from './exception-translation/handlers.js';
 import type { Filter, FilterPosition } from './filter.js';
 import type { CookieOptions } from './http/response.js';
+import type { AccountLimiter } from './login/account-limiter.js';
 import type { LoginListener, LoginPolicy } from './login/hooks.js';
 import type { LoginMechanism } from './login/mechanism.js';
 import type { SessionCreationPolicy } from './session/settings.js';
@@ -41,6 +44,8 @@ export interface ChainBuilder {
     readonly creationPolicy: SessionCreationPolicy;
     readonly cookie: CookieOptions & { readonly name: string };
   };
+  /** The mechanisms that have been added so far: all of them, once the chain is built. */
+  readonly mechanisms: readonly LoginMechanism[];
   /** A way to find users by name. If the manager has none, this throws and names `feature`. */
   requireUsers(feature: string, options?: RequireUsersOptions): UserLookup;
   /** Adds a way of signing in. */
@@ -49,6 +54,12 @@ export interface ChainBuilder {
   addLoginPolicy(policy: LoginPolicy): void;
   /** Follows the chain's logins, logouts and revocations. */
   addLoginListener(listener: LoginListener): void;
+  /** Answers a request that is no login, from a form or a script. */
+  addEndpoint(endpoint: PluginEndpoint): void;
+  /** Adds to `GET /account`. The chain has that page once it has a section. */
+  addAccountSection(section: AccountSection): void;
+  /** A count of attempts for each account. Chains with the same stores and realm share it by `name`. */
+  accountLimiter(name: string, limits: readonly AttemptLimit[]): AccountLimiter;
   /** The chain's manager. If it has none, this throws and names `feature` as needing one. */
   requireAuthenticationManager(feature: string): AuthenticationManager;
   addFilterBefore(filter: Filter | Filter['doFilter'], position: FilterPosition): void;

@@ -16,6 +16,8 @@ export interface FormOptions {
   readonly focus?: boolean;
   /** More markup, just above the button. */
   readonly extra?: Html | undefined;
+  /** A plain button, for a form that is not the page's main one. */
+  readonly secondary?: boolean;
   /** Sets apart the ids of several forms on one page. */
   readonly idSuffix?: string;
 }
@@ -45,7 +47,7 @@ export async function formIn(
 ${Object.entries(hidden).map(([name, value]) => html`<input type="hidden" name="${name}" value="${value}">`)}
 ${form.fields.map((field) => fieldHtml(field, field.name + idSuffix, valueOf(field), field === focused))}
 ${extra}
-<button class="button primary" type="submit">${form.submit ? plain(form.submit) : textOf(exchange, 'login_submit')}</button>
+<button class="button${!options.secondary && ' primary'}" type="submit">${form.submit ? plain(form.submit) : textOf(exchange, 'login_submit')}</button>
 </form>`;
 }
 

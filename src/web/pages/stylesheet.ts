@@ -46,6 +46,11 @@ nav { gap: 0.625rem; }
 :focus-visible { outline: 2px solid var(--accent); outline-offset: 2px; }
 #notice { padding: 0.75rem 0.875rem; border-radius: 0.5rem; background: var(--note-fill); color: var(--note); }
 #notice[role='alert'] { background: var(--bad-fill); color: var(--bad); }
+section { display: grid; gap: 0.75rem; padding-top: 1.25rem; border-top: 1px solid var(--rule); }
+.quiet { color: var(--quiet); }
+code { font: 0.9375rem/1.6 ui-monospace, monospace; }
+.secret { margin: 0; padding: 0.75rem; list-style: none; text-align: center; background: var(--page); border-radius: 0.5rem; }
+.qr { justify-self: center; width: 14rem; max-width: 100%; border-radius: 0.5rem; }
 .or { display: flex; align-items: center; gap: 0.75rem; color: var(--quiet); }
 .or::before, .or::after { content: ''; flex: 1; border-top: 1px solid var(--rule); }
 `;

@@ -1,0 +1,71 @@
+import {
+  AccessDeniedException,
+  type Authentication,
+  BadCredentialsException,
+  InsufficientAuthenticationException,
+  SecurityException,
+  type SecurityRequest,
+  withFacts,
+} from '../core/index.js';
+import {
+  type AccountLimiter,
+  authenticationOf,
+  factsOf,
+  type LoginContext,
+  publishEvent,
+} from '../plugin/index.js';
+import { checkRemoval, finishEnrolment, finishRemoval, requireRecentProof } from './changes.js';
+import type { FactorHost } from './factor.js';
+import { sendChallengePage } from './pages.js';
+import type { Parts } from './policy.js';
+
+/** What the factors of one chain are handed. */
+export function factorHost(parts: Parts, limiter: AccountLimiter): FactorHost {
+  const form = parts.chain.mechanisms.find(({ name }) => name === 'username-password');
+  const completingForm = new WeakSet<SecurityRequest>();
+  return {
+    requireRecentProof: (context, grace) => requireRecentProof(parts, context, grace),
+    enrolled: (context, user, enrolment) => finishEnrolment(parts, context, user, enrolment),
+    checkRemoval: (context, user, kind) => checkRemoval(parts, context, user, kind),
+    removed: (user) => finishRemoval(parts, user),
+    sendChallengePage: (context, kind, page) => sendChallengePage(parts, context, kind, page),
+
+    async continueLogin(context) {
+      const user = context.sessionLogin;
+      if (!user) throw new InsufficientAuthenticationException();
+      const { level, actor, factors } = factsOf(user);
+      if (actor !== undefined) throw new AccessDeniedException();
+      await checkAccount(context, user);
+      if (level !== 'partial') return user;
+      if (factors.some(({ kind }) => kind === 'password')) completingForm.add(context.request);
+      return withFacts(user, { level: 'full' });
+    },
+
+    async attempt(user, check) {
+      try {
+        if (!(await limiter.attempt(user.name, check))) throw new BadCredentialsException();
+      } catch (error) {
+        if (error instanceof SecurityException && error.status !== 429) {
+          publishEvent('authentication-failure', { username: user.name, error });
+        }
+        throw error;
+      }
+      publishEvent('authentication-success', { authentication: user });
+    },
+
+    // The handler can veto a login, so a second step must not be a way around it.
+    onSuccess:
+      form?.onSuccess &&
+      ((request, response, user) =>
+        completingForm.has(request) ? form.onSuccess?.(request, response, user) : undefined),
+  };
+}
+
+/** The account may have been locked or disabled since the first step. Not every user is in a store. */
+export async function checkAccount(
+  { users }: LoginContext,
+  { name }: Authentication,
+): Promise<void> {
+  const found = await users.find(name);
+  if (found) authenticationOf(found.user);
+}

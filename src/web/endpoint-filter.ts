@@ -1,0 +1,154 @@
+import type { Authentication } from '../core/authentication.js';
+import {
+  AccessDeniedException,
+  ConfigurationError,
+  FactorRequiredException,
+  InsufficientAuthenticationException,
+  RequestRejectedException,
+} from '../core/exceptions.js';
+import { factsOf, isSignedIn } from '../core/identity/trust-level.js';
+import { checkOptions, integerOption } from '../core/options.js';
+import { BuiltInFilter } from './built-in-filter.js';
+import type { EndpointContext, PluginEndpoint } from './endpoints.js';
+import { IDENTIFICATION_FAILURE } from './exception-translation/translator.js';
+import type { Exchange } from './exchange.js';
+import { type BodyFields, bodyKind, readBodyFields } from './http/body-fields.js';
+import { type HttpRequest, isPageNavigation } from './http/request.js';
+import type { LoginContext } from './login/context.js';
+import { identify, passGate, refuse } from './login/gate.js';
+import { pathOption } from './login/names.js';
+import { RequestContext } from './login/request-context.js';
+import { wantsJson } from './login/requests.js';
+import { verifyLogin } from './login/verify.js';
+import { CONTINUE, noteWantedPage, redirectToLoginStep } from './login/wanted-page.js';
+import { checkNotCutOff } from './session/cut-offs.js';
+import { loginsOf, sessionOf } from './session/session-support.js';
+
+const FIELDS = 'name method path access returnTo ignoresCookies maxBodyBytes handle'.split(' ');
+const PARAMETER = /(?<=\/)\{\w+\}$/;
+
+/** The filter that answers one of a plug-in's endpoints. */
+export function endpointFilter(endpoint: PluginEndpoint, routePrefix: string): BuiltInFilter {
+  checkEndpoint(endpoint);
+  const { name, method, returnTo } = endpoint;
+  const path = routePrefix + endpoint.path;
+  const stem = path.replace(PARAMETER, '');
+  const maxBodyBytes = integerOption('maxBodyBytes', endpoint.maxBodyBytes, 16 * 1024);
+
+  async function answer(exchange: Exchange, parameter: string | undefined): Promise<void> {
+    const fields = method === 'POST' ? await readBody(exchange, maxBodyBytes) : undefined;
+    noteWantedPage(exchange, fields?.get(CONTINUE));
+    const context = new EndpointRequestContext(exchange, fields, parameter);
+    try {
+      if (endpoint.access === 'account') requireAccountOwner(context);
+      await endpoint.handle(context);
+    } catch (error) {
+      const step =
+        returnTo === undefined || context.wantsJson ? undefined : stepFor(exchange, error);
+      if (step === undefined) throw error;
+      redirectToLoginStep(exchange, step, routePrefix + returnTo);
+    }
+    if (!exchange.response.committed) throw new Error(`The endpoint ${name} gave no answer.`);
+  }
+
+  return new BuiltInFilter(
+    name,
+    (exchange, next) => {
+      const { request } = exchange;
+      // Any other spelling of the path is left to the rules.
+      if (request.method !== method || !request.rawPath.startsWith(stem)) return next(exchange);
+      const rest = request.rawPath.slice(stem.length);
+      const isOurs = stem === path ? rest === '' : /^[\w~=-]+$/.test(rest);
+      return isOurs ? answer(exchange, rest || undefined) : next(exchange);
+    },
+    [{ method, path }],
+  );
+}
+
+/** The caller, if they may manage their own account. Anyone else is refused. */
+export function requireAccountOwner(context: LoginContext): Authentication {
+  const { authentication } = context;
+  if (!authentication || !isSignedIn(authentication)) {
+    throw context.get(IDENTIFICATION_FAILURE) ?? new InsufficientAuthenticationException();
+  }
+  const { actor, delegated } = factsOf(authentication);
+  if (actor === undefined && delegated !== true) return authentication;
+  throw new AccessDeniedException('A delegated or impersonated login may not manage the account');
+}
+
+/** For a mechanism: whether its request gets JSON, by the same test as `POST /login`. */
+export function isScript({ request }: LoginContext): boolean {
+  return wantsJson(request as HttpRequest);
+}
+
+class EndpointRequestContext extends RequestContext implements EndpointContext {
+  readonly wantsJson: boolean;
+  readonly parameter: string | undefined;
+  readonly field: EndpointContext['field'];
+  readonly #exchange: Exchange;
+
+  constructor(exchange: Exchange, fields: BodyFields | undefined, parameter: string | undefined) {
+    super(exchange);
+    const { request } = exchange;
+    const isFromPage = isPageNavigation(request) || bodyKind(request) === 'form';
+    this.wantsJson = wantsJson(request) || request.ignoresCookies || !isFromPage;
+    this.parameter = parameter;
+    this.field = (name) => fields?.get(name);
+    this.#exchange = exchange;
+  }
+
+  get pendingFactors(): readonly string[] | undefined {
+    return sessionOf(this.#exchange).pending?.factors;
+  }
+
+  readonly verify = async (token: Authentication): Promise<Authentication> => {
+    const { manager } = loginsOf(this.#exchange.chain);
+    if (manager) return verifyLogin(manager, token);
+    throw new ConfigurationError('context.verify() needs a chain with an authenticationManager().');
+  };
+
+  readonly admit = async (given: Authentication): Promise<Authentication> => {
+    const exchange = this.#exchange;
+    const { authentication, required } = await passGate(exchange, this, identify(exchange, given));
+    const since = Math.min(factsOf(authentication).signedInAt ?? Infinity, exchange.startedAt);
+    await checkNotCutOff(loginsOf(exchange.chain), authentication.name, since).catch(
+      (error: unknown) => refuse(authentication, error),
+    );
+    if (required) throw new FactorRequiredException(required);
+    return authentication;
+  };
+}
+
+/** Where a form's sender must go first. The chain's own redirect would forget a POST's page. */
+function stepFor({ chain, response }: Exchange, error: unknown): string | undefined {
+  const { enabled, page, challengePages } = loginsOf(chain).pages;
+  if (!enabled || response.committed || chain?.parts.translator.entryPoint) return undefined;
+  if (error instanceof InsufficientAuthenticationException) return page;
+  if (!(error instanceof FactorRequiredException)) return undefined;
+  return error.factors.map((kind) => challengePages.get(kind)).find(Boolean) ?? page;
+}
+
+async function readBody({ request }: Exchange, maxBodyBytes: number): Promise<BodyFields> {
+  const fields = await readBodyFields(request, maxBodyBytes);
+  if (fields.extent === 'whole') return fields;
+  // Some clients name a JSON body on every POST, even where there is none.
+  if (request.header('content-length') === '0') return fields;
+  const fault = fields.extent === 'partial' ? 'too large' : 'not what its Content-Type says';
+  throw new RequestRejectedException(`The body is ${fault}`);
+}
+
+function checkEndpoint(endpoint: PluginEndpoint): void {
+  checkOptions('An endpoint', endpoint, FIELDS);
+  const { name, method, path, access, ignoresCookies } = endpoint;
+  const fail = (fix: string): never => {
+    throw new ConfigurationError(`The endpoint "${name}" ${fix}.`);
+  };
+  if (typeof name !== 'string' || typeof endpoint.handle !== 'function') {
+    fail('needs a name and handle()');
+  }
+  if (!['GET', 'POST', 'DELETE'].includes(method)) fail('needs the method GET, POST or DELETE');
+  if (access !== 'account' && access !== 'anyone') fail("needs access: 'account' or 'anyone'");
+  pathOption(`${name}'s path`, String(path).replace(PARAMETER, ''), '/account/phone');
+  pathOption(`${name}'s returnTo`, endpoint.returnTo, '/account');
+  if (ignoresCookies && PARAMETER.test(path)) fail('cannot both ignore cookies and have a {name}');
+}
