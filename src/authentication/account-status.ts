@@ -13,7 +13,7 @@ const WAIVED = Symbol.for('wardkeep.account-status-waived');
 
 /** Throws if the account is locked, disabled or expired, in that order. */
 export function checkAccountStatus(user: UserDetails, messages?: Messages): void {
-  const refusal = statusRefusal(user, messages);
+  const refusal = statusRefusal(user, flagHolds, messages);
   if (refusal) throw refusal;
 }
 
@@ -45,19 +45,26 @@ export function waiveAccountStatus(token: Authentication): Authentication {
   return token;
 }
 
+/** A principal is the application's own shape, where such a field may mean something else: only a plain no counts. */
 function principalRefusal({ principal }: Authentication): Error | undefined {
   const isUser = typeof principal === 'object' && principal !== null;
-  return isUser ? statusRefusal(principal as UserDetails) : undefined;
+  return isUser ? statusRefusal(principal as UserDetails, isNotOff) : undefined;
 }
 
-function statusRefusal(user: UserDetails, messages?: Messages): Error | undefined {
-  if (!flagHolds(user, 'accountNonLocked')) {
+const isNotOff: typeof flagHolds = (user, flag) => user[flag] !== false && user[flag] !== 0;
+
+function statusRefusal(
+  user: UserDetails,
+  holds: typeof flagHolds,
+  messages?: Messages,
+): Error | undefined {
+  if (!holds(user, 'accountNonLocked')) {
     return new LockedException(messageFor('account_locked', messages));
   }
-  if (!flagHolds(user, 'enabled')) {
+  if (!holds(user, 'enabled')) {
     return new DisabledException(messageFor('account_disabled', messages));
   }
-  if (!flagHolds(user, 'accountNonExpired')) {
+  if (!holds(user, 'accountNonExpired')) {
     return new AccountExpiredException(messageFor('account_expired', messages));
   }
   return undefined;

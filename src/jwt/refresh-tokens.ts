@@ -26,6 +26,8 @@ export interface RefreshOptions {
 interface Data extends Omit<Login, 'username'> {
   /** The second is for a login that a reader of version 1 must refuse, as it would drop the facts that limit it. */
   readonly version: 1 | '1-restricted';
+  /** Which provider's it is. Logins that an earlier release began do not say. */
+  readonly issuedFor?: string;
   /** Leads from the previous token to the current one. */
   readonly salt: string;
   /** 0 before the first rotation. */
@@ -52,11 +54,16 @@ export class RefreshTokens {
   readonly #revocations: Revocations;
   readonly #calls: StoreCalls;
   readonly #toleranceMs: number;
+  readonly #issuedFor: string;
 
   constructor(
     options: RefreshOptions,
     revocations: Revocations,
-    { timeoutMs, toleranceSeconds }: { timeoutMs: number; toleranceSeconds: number },
+    {
+      timeoutMs,
+      toleranceSeconds,
+      issuedFor,
+    }: { timeoutMs: number; toleranceSeconds: number; issuedFor: string },
   ) {
     checkOptions('refresh', options, ['store', 'lifetimeSeconds', 'graceSeconds']);
     this.#lifetimeSeconds = integerOption(
@@ -69,6 +76,7 @@ export class RefreshTokens {
     this.#store = options.store;
     this.#revocations = revocations;
     this.#calls = new StoreCalls('The refresh token store', timeoutMs);
+    this.#issuedFor = issuedFor;
     this.#toleranceMs = toleranceSeconds * 1000;
   }
 
@@ -81,7 +89,13 @@ export class RefreshTokens {
     const issued = issue({ ...started, id, expiresAt }, token);
     const { username, ...rest } = started;
     const version = rest.facts && isRestricted(rest.facts) ? '1-restricted' : 1;
-    const data = JSON.stringify({ version, ...rest, salt: '', rotatedAt: 0 } satisfies Data);
+    const data = JSON.stringify({
+      version,
+      ...rest,
+      issuedFor: this.#issuedFor,
+      salt: '',
+      rotatedAt: 0,
+    } satisfies Data);
     this.#calls.cleanUp(() => this.#store.deleteExpired?.());
     await this.#ask((store) =>
       store.create({ id, username, tokenHash: hashSecret(token), data, expiresAt }),
@@ -157,6 +171,8 @@ export class RefreshTokens {
     const entry = await this.#ask((store) => store.load(id));
     if (!entry) return undefined;
     const data = parse(entry.data);
+    // Another provider on the same store may have other users.
+    if ((data.issuedFor ?? this.#issuedFor) !== this.#issuedFor) return undefined;
     const { authorities, claims, signedInAt, facts } = data;
     const { username, expiresAt } = entry;
     return {

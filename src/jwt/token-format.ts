@@ -78,6 +78,8 @@ const RESTRICTED_AUDIENCE = 'urn:wardkeep:restricted:';
 /** Turns an identity into claims, and back. */
 export class TokenFormat {
   readonly toleranceSeconds: number;
+  /** The issuer and the audiences, as one text. */
+  readonly issuedFor: string;
   readonly #issuer: string | undefined;
   readonly #audiences: readonly string[] | undefined;
   readonly #authoritiesClaim: string;
@@ -88,6 +90,7 @@ export class TokenFormat {
     this.toleranceSeconds = integerOption('clockToleranceSeconds', clockToleranceSeconds, 0, 0);
     this.#issuer = textOption('issuer', options.issuer);
     this.#audiences = audience === undefined ? undefined : textListOption('audience', audience);
+    this.issuedFor = JSON.stringify([this.#issuer ?? '', ...(this.#audiences ?? []).toSorted()]);
     this.#authoritiesClaim = textOption('authoritiesClaim', options.authoritiesClaim) ?? 'auth';
     this.#separator = choiceOption('authoritiesSeparator', separator, [' ', ',']);
     if (RESERVED_CLAIMS.includes(this.#authoritiesClaim)) {

@@ -40,6 +40,7 @@ import {
   invalidToken,
   principalBy,
   selfTimed,
+  type TokenPrincipal,
   type TokenVerifier,
 } from './token-verifier.js';
 
@@ -78,7 +79,7 @@ export interface CreateTokenOptions {
   readonly claims?: Claims;
   /**
    * `Date.now()` from before the password was checked. A `revokeUser` that came during the check
-   * then covers this token too. Default: the start of the request being served, or else now.
+   * then covers this token too. Default: the start of the request being served; outside one, the login's `signedInAt`.
    */
   readonly signedInAt?: number;
 }
@@ -147,6 +148,7 @@ export class TokenProvider implements TokenVerifier {
     this.#refreshTokens = new RefreshTokens(refresh, this.#requireRevocations('refresh'), {
       timeoutMs,
       toleranceSeconds,
+      issuedFor: this.#format.issuedFor,
     });
     if (
       revocation?.store instanceof InMemoryRevocationStore &&
@@ -289,7 +291,7 @@ export class TokenProvider implements TokenVerifier {
       const hook = this.#toPrincipal;
       const principal = hook
         ? principalBy(() => hook(current.claims, user), this.#timeoutMs, user)
-        : { ...(user && plainPrincipal(user)), ...current };
+        : withUserFields(current, user);
       return after(principal, (made) => new BearerTokenAuthentication(token, current, made, facts));
     });
   }
@@ -302,7 +304,7 @@ export class TokenProvider implements TokenVerifier {
       );
     }
     const { name: username, authorities } = authentication;
-    const time = integerOption('signedInAt', signedInAt, issueTime(username));
+    const time = integerOption('signedInAt', signedInAt, Math.floor(issueTime(authentication)));
     return {
       username,
       authorities,
@@ -339,6 +341,15 @@ export class TokenProvider implements TokenVerifier {
 }
 
 selfTimed(TokenProvider.prototype);
+
+/** The user's fields are there to read, but stay out of JSON: a row may hold a reset key, say. */
+function withUserFields(identity: TokenPrincipal, user: UserDetails | undefined): TokenPrincipal {
+  const principal = { ...identity };
+  for (const [name, value] of Object.entries(user ? plainPrincipal(user) : {})) {
+    if (!(name in principal)) Object.defineProperty(principal, name, { value, writable: true });
+  }
+  return principal;
+}
 
 /** A token is of the realm that it is made in. With nothing to say, it gets no facts. */
 function factsToCarry(authentication: Authentication): IdentityFacts | undefined {

@@ -213,6 +213,10 @@ describe('a bearer principal', () => {
     return (await tokens.verify(tokens.createToken(ann()))).principal;
   };
 
+  it('shows no more in JSON than the token does, unless toPrincipal says so', async () => {
+    expect(Object.keys(await principalWith({}))).toEqual(['username', 'authorities', 'claims']);
+  });
+
   it.each([
     ['by default', undefined],
     ['when toPrincipal gives the user', (_, user) => user],
@@ -223,6 +227,8 @@ describe('a bearer principal', () => {
   ])("has the reloaded user's fields but no hash %s", async (_, toPrincipal) => {
     const principal = await principalWith({ toPrincipal });
     expect(principal).toMatchObject({ username: 'ann', email: 'ann@example.com' });
-    expect(inspect(principal, { depth: 9 })).not.toContain(users.get('ann').password);
+    expect(inspect(principal, { depth: 9, showHidden: true })).not.toContain(
+      users.get('ann').password,
+    );
   });
 });

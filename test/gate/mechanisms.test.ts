@@ -81,8 +81,10 @@ describe('a mechanism of your own', () => {
   it.each([
     ['that names the account', {}],
     ['that names nobody', { username: undefined }],
+    ['that answers a wrong code itself', { authenticate: ({ response }) => response.send(401) }],
+    ['that throws a plain error', { authenticate: () => Promise.reject(new Error('wrong')) }],
   ])('%s checks ten of many parallel guesses', async (_, more) => {
-    const authenticate = vi.fn(byCode().authenticate);
+    const authenticate = vi.fn(byCode(more).authenticate);
     const browser = (
       await startSite(
         siteSecurity()
@@ -226,6 +228,47 @@ describe('a policy that wants two factors', () => {
     await withPassword(site.browser());
     expect(await owner.user()).toBe('ann');
   });
+});
+
+describe('a policy', () => {
+  it('cannot raise the level or lift a restriction with a new token', async () => {
+    const tokens = new TokenProvider({ secret: SECRET });
+    const ann = () => tokenOf({ username: 'ann', authorities: [] });
+    const facts = { level: 'remember-me', tenant: 'acme', factors: [{ kind: 'code', at: 1 }] };
+    const security = siteSecurity()
+      .apply(bearerToken(tokens))
+      .loginPolicy(() => ({ allow: withFacts(ann(), { delegated: true }) }));
+    const site = await startSite(security, {
+      '/facts': () => SecurityContextHolder.getContext().authentication.facts,
+    });
+    const authorization = `Bearer ${tokens.createToken(withFacts(ann(), facts))}`;
+    expect((await site.browser().get('/facts', { authorization })).json).toEqual({
+      ...facts,
+      delegated: true,
+    });
+  });
+
+  it('that denies is answered with 403 and its own code', async () => {
+    class Suspended extends AccessDeniedException {
+      code = 'suspended';
+    }
+    const site = await startSite(siteSecurity().loginPolicy(() => Promise.reject(new Suspended())));
+    expect((await withPassword(site.browser())).json).toMatchObject({
+      status: 403,
+      code: 'suspended',
+    });
+  });
+});
+
+it('a listener that fails does not keep a user signed in', async () => {
+  const fail = () => Promise.reject(new Error('down'));
+  const security = siteSecurity()
+    .apply((chain) => chain.addLoginListener({ logoutDestination: fail, loggedOut: fail }))
+    .rememberMe({ key: KEY });
+  const browser = (await startSite(security)).browser();
+  await withPassword(browser, { rememberMe: true });
+  await browser.signOut();
+  expect(await browser.user()).toBeNull();
 });
 
 describe('what a client is told', () => {

@@ -3,7 +3,7 @@ import { HttpSecurity, inMemoryStores, SecurityContextHolder, sessionRegistry } 
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
 import { openDatabase, SqlSessionStore, sqlStores } from 'wardkeep/sql';
 import { captureLog, JSON_ACCEPT, KEY, managerFor, startSite } from '../web/session/site.js';
-import { post, SECRET, withPassword } from './ways-in.js';
+import { post, SECRET, tokenOf, withPassword } from './ways-in.js';
 
 function chainOn(stores, realm?, manager = managerFor()) {
   const http = new HttpSecurity({ stores })
@@ -139,4 +139,22 @@ it('refuses a wrong realm or stores at start-up', () => {
   expect(() => new HttpSecurity({ stores: { ...inMemoryStores(), records: {} } })).toThrow(
     /RecordStore/,
   );
+});
+
+it("two providers on one store do not redeem each other's refresh tokens", async () => {
+  const { revocations, refreshTokens } = inMemoryStores();
+  const [shop, staff] = ['shop', 'staff'].map(
+    (audience) =>
+      new TokenProvider({
+        secret: SECRET,
+        audience,
+        revocation: { store: revocations },
+        refresh: { store: refreshTokens },
+      }),
+  );
+  const { refreshToken } = await shop.createTokenPair(
+    tokenOf({ username: 'ann', authorities: [] }),
+  );
+  await expect(staff.refresh(refreshToken)).rejects.toMatchObject({ code: 'invalid_token' });
+  expect(await shop.refresh(refreshToken)).toHaveProperty('accessToken');
 });

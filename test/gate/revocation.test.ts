@@ -224,3 +224,15 @@ describe('with one session allowed, a login that successHandler', () => {
     expect((await first.get('/x', JSON_ACCEPT)).status).toBe(401);
   });
 });
+
+it('outside a request, revokeUser covers a token for a login from before it', async () => {
+  const tokens = new TokenProvider({
+    secret: SECRET,
+    revocation: { store: new InMemoryRevocationStore() },
+  });
+  const manager = managerFor();
+  const before = await manager.authenticate(attempt());
+  await tokens.revokeUser('ann');
+  expect(() => tokens.verify(tokens.createToken(before))).toThrow(/revoked/);
+  expect(tokens.verify(tokens.createToken(await manager.authenticate(attempt()))).name).toBe('ann');
+});

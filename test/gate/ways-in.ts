@@ -3,6 +3,7 @@ import {
   HttpSecurity,
   inMemoryStores,
   login,
+  SecurityContextHolder,
   UsernamePasswordAuthenticationToken,
 } from 'wardkeep';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
@@ -70,6 +71,17 @@ export const WAYS_IN = {
     enter: (browser, world) => browser.get(world.callback, JSON_ACCEPT),
   },
   'login()': { session: true, enter: (browser) => post(browser, '/public/by-hand') },
+  'a filter that sets the context': {
+    add: (http, world) =>
+      http.addFilterAt(async (request, response, chain) => {
+        if (request.header('authorization') === 'Key x') {
+          const user = await world.loadUser('ann').catch(() => void response.send(503));
+          SecurityContextHolder.getContext().authentication = user && tokenOf(user);
+        }
+        await chain.doFilter(request, response);
+      }, 'bearer'),
+    enter: withHeader('Key x'),
+  },
   'a mechanism of your own': {
     session: true,
     add: (http, world) =>

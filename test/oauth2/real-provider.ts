@@ -8,10 +8,10 @@ export const JWT_API = 'urn:api:signed';
 export const OPAQUE_API = 'urn:api:opaque';
 
 /**
- * oidc-provider on loopback, with the clients `service`, `api` and, for the application at `app`,
+ * oidc-provider on loopback, with the clients `service`, `api` and, for the application at each of `apps`,
  * `web`. Its own pages load a web font, so they are replaced.
  */
-export async function startProvider(app: string) {
+export async function startProvider(...apps: string[]) {
   const { url, close } = await listen((req, res) => {
     void (req.url!.startsWith('/interaction/') ? interact(req, res) : answer(req, res));
   });
@@ -25,8 +25,8 @@ export async function startProvider(app: string) {
         client_id: 'web',
         client_secret: SECRET,
         grant_types: ['authorization_code', 'refresh_token'],
-        redirect_uris: [`${app}/login/oauth2/code/company`],
-        post_logout_redirect_uris: [`${app}/login?logout`],
+        redirect_uris: apps.map((app) => `${app}/login/oauth2/code/company`),
+        post_logout_redirect_uris: apps.map((app) => `${app}/login?logout`),
       },
     ],
     jwks: { keys: [privateKey.export({ format: 'jwk' })] },

@@ -1,3 +1,4 @@
+import type { Authentication } from '../authentication.js';
 import { currentScope, StateKey } from '../scope.js';
 import { signInTime } from './sign-in-time.js';
 
@@ -13,8 +14,8 @@ export function noteRevocation(username: string): void {
  * The time from which a revocation must cover a token that is issued now. Inside a request that is
  * its start, as the password was checked since; but a request may outlive its own revocation.
  */
-export function issueTime(username: string): number {
+export function issueTime({ name: username, facts }: Authentication): number {
   const exchange = currentScope()?.exchange;
-  if (!exchange) return signInTime();
+  if (!exchange) return facts?.signedInAt ?? signInTime();
   return exchange.get(REVOKED_HERE)?.get(username) ?? exchange.startedAt;
 }

@@ -26,6 +26,9 @@ import { sendInternalError, sendProblem } from './problem.js';
  */
 export const IDENTIFICATION_FAILURE = new StateKey<SecurityException>('identification-failure');
 
+/** A login policy's denial. Signing in again would not help, so it stays a 403. */
+export const FINAL_DENIAL = new StateKey<SecurityException>('final-denial');
+
 const WITHOUT_CHAIN: ExceptionTranslator = { challenges: [] };
 /** A 401 must carry a challenge, and signing in by cookie has no registered scheme. */
 const FALLBACK_CHALLENGE = 'Session realm="Realm"';
@@ -81,7 +84,8 @@ export function translateError(exchange: Exchange, error: SecurityException): Aw
 /** A denial of someone who has not typed a password is a reason to ask for one. */
 function refusalFor(exchange: Exchange, error: SecurityException): SecurityException {
   if (!(error instanceof AccessDeniedException) || error instanceof CsrfException) return error;
-  if (error instanceof SessionUnavailableException) return error;
+  if (error instanceof SessionUnavailableException || error === exchange.get(FINAL_DENIAL))
+    return error;
   if (trustLevel(exchange.authentication) === 'full') return error;
   return (
     exchange.get(IDENTIFICATION_FAILURE) ??

@@ -41,7 +41,7 @@ export interface LoginContext {
   readonly authentication: Authentication | undefined;
   /** The login in the browser's session, a partial one too. */
   readonly sessionLogin: Authentication | undefined;
-  /** The name of the mechanism at work. Undefined in `login()` and at a logout. */
+  /** The name of the mechanism at work. Undefined in `login()`, after a filter and at a logout. */
   readonly mechanism: string | undefined;
   readonly realm: string | undefined;
   /** The path of the chain's login page. */
@@ -81,8 +81,8 @@ export interface AttemptLimiter {
 /** What a mechanism is handed. */
 export interface MechanismContext extends LoginContext {
   /** A text field of the form or JSON body that was posted to an endpoint. */
-  field(name: string): string | undefined;
+  readonly field: (name: string) => string | undefined;
   readonly limiter: AttemptLimiter;
   /** Asks the chain's manager, which throttles and publishes. Anything but a verified token rejects. */
-  verify(token: Authentication): Promise<Authentication>;
+  readonly verify: (token: Authentication) => Promise<Authentication>;
 }

@@ -1,8 +1,9 @@
 import { checkPrincipalStatus } from '../../authentication/account-status.js';
 import { publishFailure } from '../../authentication/refusals.js';
 import type { Authentication } from '../../core/authentication.js';
-import { type Awaitable } from '../../core/awaitable.js';
+import type { Awaitable } from '../../core/awaitable.js';
 import {
+  AccessDeniedException,
   BadCredentialsException,
   FactorRequiredException,
   InternalAuthenticationServiceException,
@@ -14,6 +15,7 @@ import { type IdentityFacts, mergeFactors } from '../../core/identity/facts.js';
 import { factsOf, isSignedIn } from '../../core/identity/trust-level.js';
 import { withFacts } from '../../core/identity/with-facts.js';
 import { callService } from '../../core/timeout.js';
+import { FINAL_DENIAL } from '../exception-translation/translator.js';
 import type { Exchange } from '../exchange.js';
 import { loginsOf } from '../session/session-support.js';
 import type { ChainLogins } from './chain-logins.js';
@@ -60,9 +62,10 @@ export function passGate(
     refuse(authentication, error);
   }
   if (logins.policies.length === 0) return { authentication };
-  return askPolicies(logins, context, authentication).catch((error: unknown) =>
-    refuse(authentication, error),
-  );
+  return askPolicies(logins, context, authentication).catch((error: unknown) => {
+    if (error instanceof AccessDeniedException) exchange.set(FINAL_DENIAL, error);
+    return refuse(authentication, error);
+  });
 }
 
 /** Makes an admitted user the caller of this one request. Nothing else installs a new login. */
@@ -103,15 +106,32 @@ function requiredBy(decision: LoginDecision): readonly string[] | undefined {
   throw oddDecision();
 }
 
-/** A policy may change a token, but not whose it is. A new token keeps the old one's facts. */
+/** A policy may change a token, but neither whose it is nor how far it is trusted. */
 function allowedBy(decision: LoginDecision, given: Authentication): Authentication {
   const allowed = (decision as { allow?: Authentication } | undefined)?.allow;
   if (allowed === given) return given;
   if (!allowed || !isSignedIn(allowed) || allowed.name !== given.name) throw oddDecision();
   checkPrincipalStatus(allowed);
-  const before = factsOf(given);
-  const facts: IdentityFacts = { ...before, ...allowed.facts };
-  return withFacts(allowed, { ...facts, realm: before.realm, signedInAt: before.signedInAt });
+  const [before, after] = [factsOf(given), factsOf(allowed)];
+  return withFacts(allowed, {
+    ...before,
+    ...jointRestrictions(before, after),
+    level: before.level === 'full' ? after.level : before.level,
+    factors: mergeFactors(before.factors, after.factors),
+  });
+}
+
+/** All that limits either of two tokens of one login. It refuses two that contradict each other. */
+export function jointRestrictions(
+  one: IdentityFacts,
+  other: IdentityFacts,
+): Partial<IdentityFacts> {
+  const tenant = one.tenant ?? other.tenant;
+  const actor = one.actor ?? other.actor;
+  if ((other.tenant ?? tenant) !== tenant || (other.actor ?? actor)?.name !== actor?.name) {
+    throw new BadCredentialsException('The steps of this login name different tenants or actors');
+  }
+  return { tenant, actor, delegated: one.delegated === true || other.delegated === true };
 }
 
 function oddDecision(): SecurityException {

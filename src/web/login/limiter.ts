@@ -3,7 +3,11 @@ import { LoginThrottle } from '../../authentication/throttle/login-throttle.js';
 import type { Authentication } from '../../core/authentication.js';
 import type { Awaitable } from '../../core/awaitable.js';
 import { publishEvent } from '../../core/events.js';
-import { BadCredentialsException, SecurityException } from '../../core/exceptions.js';
+import {
+  AuthenticationServiceException,
+  BadCredentialsException,
+  SecurityException,
+} from '../../core/exceptions.js';
 import { isSignedIn } from '../../core/identity/trust-level.js';
 import { callService } from '../../core/timeout.js';
 import type { ChainBuilder } from '../chain-builder.js';
@@ -42,11 +46,22 @@ export class MechanismLimiter implements AttemptLimiter {
     userOf: (result: Result) => Authentication | undefined,
   ): Promise<Result> {
     const { messages, timeoutMs } = this.#chain;
+    // A library may refuse a wrong code with a plain error, so only a declared outage is no guess.
+    let isOutage = false;
+    const watched = async (): Promise<Result> => {
+      try {
+        return await verify();
+      } catch (error) {
+        isOutage = error instanceof AuthenticationServiceException;
+        throw error;
+      }
+    };
     try {
       const result = await this.#throttle.guard({
         kind: this.#kind,
         username: String(username),
-        verify: () => callService('A login mechanism', timeoutMs, verify),
+        verify: () => callService('A login mechanism', timeoutMs, watched),
+        wasJudged: () => !isOutage,
         messages,
       });
       const authentication = userOf(result);

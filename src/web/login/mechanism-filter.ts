@@ -130,7 +130,10 @@ class MechanismRunner {
     let gaveNothing = false;
     const verify = async (): Promise<LoginProof | undefined> => {
       const proof = proofIn(await mechanism.authenticate(context));
-      if (proof ? isSignedIn(proof.authentication) : context.response.committed) return proof;
+      // A GET that the mechanism answers is a page, or a redirect to a provider, and no guess.
+      const isPage =
+        mechanism.endpoints && context.request.method === 'GET' && context.response.committed;
+      if (proof ? isSignedIn(proof.authentication) : isPage) return proof;
       gaveNothing = !proof;
       throw new BadCredentialsException();
     };

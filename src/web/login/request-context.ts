@@ -121,13 +121,18 @@ export class MechanismRequestContext extends RequestContext implements Mechanism
     this.#fields = fields;
   }
 
-  field(name: string): string | undefined {
-    return this.#fields?.get(name);
+  // Getters, so that these can be destructured, and cost a request nothing unless it uses them.
+  get field(): MechanismContext['field'] {
+    return (name) => this.#fields?.get(name);
   }
 
-  async verify(token: Authentication): Promise<Authentication> {
-    const { manager } = loginsOf(this.#exchange.chain);
-    if (manager) return verifyLogin(manager, token);
-    throw new ConfigurationError('context.verify() needs a chain with an authenticationManager().');
+  get verify(): MechanismContext['verify'] {
+    return async (token) => {
+      const { manager } = loginsOf(this.#exchange.chain);
+      if (manager) return verifyLogin(manager, token);
+      throw new ConfigurationError(
+        'context.verify() needs a chain with an authenticationManager().',
+      );
+    };
   }
 }

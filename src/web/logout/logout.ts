@@ -1,5 +1,7 @@
 import type { Authentication } from '../../core/authentication.js';
-import { type Awaitable, firstResult } from '../../core/awaitable.js';
+import type { Awaitable } from '../../core/awaitable.js';
+import { log } from '../../core/logger.js';
+import { inTime } from '../../core/timeout.js';
 import { booleanOption, checkOptions, methodOf } from '../../core/options.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import { BuiltInFilter } from '../built-in-filter.js';
@@ -37,6 +39,8 @@ export interface LogoutOptions {
   readonly successHandler?: LogoutSuccessHandler | LogoutSuccessHandler['onLogoutSuccess'];
 }
 
+const DESTINATION_TIMEOUT_MS = 10_000;
+
 /** Adds `POST /logout` to a chain, and gives its path. Without `options`, only if browsers can sign in. */
 export function logoutEndpoint(
   options?: LogoutOptions,
@@ -56,9 +60,7 @@ export function logoutEndpoint(
 
   async function answer(exchange: Exchange, login: LoginPages): Promise<void> {
     const { request, response, authentication } = exchange;
-    const context = new RequestContext(exchange);
-    const { listeners } = loginsOf(exchange.chain);
-    const elsewhere = await firstResult(listeners, (one) => one.logoutDestination?.(context));
+    const elsewhere = await destinationElsewhere(exchange);
     await signOut(exchange);
     await onSuccess?.(request, response, authentication);
     if (response.committed) return;
@@ -82,4 +84,22 @@ export function logoutEndpoint(
     if (hasPage) chain.addFilterAfter(logoutPage(path), 'remember-me');
     return path;
   };
+}
+
+/** A listener that fails must not keep the user signed in here. */
+async function destinationElsewhere(exchange: Exchange): Promise<string | undefined> {
+  const context = new RequestContext(exchange);
+  for (const listener of loginsOf(exchange.chain).listeners) {
+    try {
+      const url = await inTime(
+        'A login listener',
+        DESTINATION_TIMEOUT_MS,
+        listener.logoutDestination?.(context),
+      );
+      if (typeof url === 'string') return url;
+    } catch (err) {
+      log('warn', 'A user was signed out here, but perhaps not elsewhere.', { err });
+    }
+  }
+  return undefined;
 }
