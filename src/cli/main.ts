@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { addAuditCommand } from './commands/audit.js';
 import { addExplainCommand } from './commands/explain.js';
+import { addFactorsCommand } from './commands/factors.js';
 import { addHashCommand } from './commands/hash.js';
 import { addUsersCommand } from './commands/users.js';
 import { CommandFailure, EXIT_FAILURE, EXIT_USAGE } from './failure.js';
@@ -20,6 +21,7 @@ function createProgram(): Command {
   addAuditCommand(program);
   addHashCommand(program);
   addUsersCommand(program);
+  addFactorsCommand(program);
   return program;
 }
 

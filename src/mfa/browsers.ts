@@ -5,12 +5,16 @@ import {
   hashSecret,
   type LoginContext,
   randomSecret,
+  StateKey,
 } from '../plugin/index.js';
 import type { RecordStore } from '../stores/index.js';
 
 const BROWSER = 'mfa-browser';
 const LOGIN = 'mfa-login';
 const DAY_MS = 86_400_000;
+
+/** Set on a second step whose user asks not to be challenged again in this browser. */
+export const REMEMBER_BROWSER: StateKey<boolean> = new StateKey('remember-browser');
 
 /** What browsers may do without a challenge, because they have passed one. */
 export class Browsers {

@@ -3,6 +3,7 @@ import type {
   AccountSectionView,
   ChainBuilder,
   EndpointContext,
+  Html,
   LoginContext,
   LoginMechanism,
   MechanismContext,
@@ -61,6 +62,10 @@ export interface EnrolmentResult {
 
 /** What `multiFactor` does for each of its factors. */
 export interface FactorHost {
+  /** The kinds that a user has, backups last. */
+  enrolledKinds(username: string): Promise<string[]>;
+  /** For a challenge's form: the `rememberBrowser` checkbox, if that is on offer. */
+  rememberBrowserBox(context: LoginContext): Html | undefined;
   /**
    * The caller, if they may change their factors now: neither delegated nor impersonated, and with
    * recent proof by what they have. A partial login passes only to enrol its first factor, so give

@@ -11,11 +11,14 @@ import {
   type AccountLimiter,
   authenticationOf,
   factsOf,
+  html,
   type LoginContext,
   publishEvent,
 } from '../plugin/index.js';
+import { REMEMBER_BROWSER } from './browsers.js';
 import { checkRemoval, finishEnrolment, finishRemoval, requireRecentProof } from './changes.js';
 import type { FactorHost } from './factor.js';
+import { text } from './messages.js';
 import { sendChallengePage } from './pages.js';
 import type { Parts } from './policy.js';
 
@@ -24,6 +27,12 @@ export function factorHost(parts: Parts, limiter: AccountLimiter): FactorHost {
   const form = parts.chain.mechanisms.find(({ name }) => name === 'username-password');
   const completingForm = new WeakSet<SecurityRequest>();
   return {
+    enrolledKinds: (username) => parts.factors.enrolledKinds(username),
+    rememberBrowserBox({ sessionLogin }) {
+      const isSigningIn = sessionLogin !== undefined && factsOf(sessionLogin).level === 'partial';
+      if (!isSigningIn || parts.settings.rememberBrowserSeconds === undefined) return undefined;
+      return html`<label class="choice"><input type="checkbox" name="rememberBrowser">${text('remember_browser')}</label>`;
+    },
     requireRecentProof: (context, grace) => requireRecentProof(parts, context, grace),
     enrolled: (context, user, enrolment) => finishEnrolment(parts, context, user, enrolment),
     checkRemoval: (context, user, kind) => checkRemoval(parts, context, user, kind),
@@ -36,6 +45,9 @@ export function factorHost(parts: Parts, limiter: AccountLimiter): FactorHost {
       const { level, actor, factors } = factsOf(user);
       if (actor !== undefined) throw new AccessDeniedException();
       await checkAccount(context, user);
+      if (/^(?:on|true)$/.test(context.field('rememberBrowser') ?? '')) {
+        context.set(REMEMBER_BROWSER, true);
+      }
       if (level !== 'partial') return user;
       if (factors.some(({ kind }) => kind === 'password')) completingForm.add(context.request);
       return withFacts(user, { level: 'full' });

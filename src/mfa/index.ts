@@ -8,3 +8,5 @@ export {
 } from './factor.js';
 export { type MultiFactor, multiFactor } from './multi-factor.js';
 export type { MultiFactorOptions, ProviderTrust, TokenIssuer } from './options.js';
+export { recoveryCodes, type RecoveryCodesOptions } from './recovery-codes.js';
+export { totp, type TotpOptions } from './totp.js';

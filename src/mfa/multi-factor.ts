@@ -3,17 +3,19 @@ import {
   type AccountLimiter,
   type ChainBuilder,
   factsOf,
+  isRestricted,
   log,
   type SecurityConfigurer,
 } from '../plugin/index.js';
 import { InMemoryRecordStore } from '../stores/index.js';
 import { type SecurityFilterChain, sessionRegistry } from '../web/index.js';
-import { Browsers } from './browsers.js';
+import { Browsers, REMEMBER_BROWSER } from './browsers.js';
 import { FactorSet } from './factor-set.js';
 import { factorHost } from './host.js';
 import { type MultiFactorOptions, type Settings, settingsOf } from './options.js';
 import { enrolPage } from './pages.js';
 import { factorPolicy, isComplete, type Parts } from './policy.js';
+import { addTokenEndpoints } from './token-endpoints.js';
 
 /** Second factors for a chain, and what an administrator can do about them. It checks no permission. */
 export interface MultiFactor extends SecurityConfigurer {
@@ -87,11 +89,14 @@ function applyTo(chain: ChainBuilder, settings: Settings): Applied {
     throw new ConfigurationError('recoveryCodes() only backs up another factor. Add totp(…).');
   }
   chain.addEndpoint(enrolPage(parts));
+  if (settings.tokens) addTokenEndpoints(parts, host, settings.tokens);
   chain.addLoginPolicy(factorPolicy(parts));
   chain.addLoginListener({
-    async loggedIn(_context, login) {
+    async loggedIn(context, login) {
       const user = login.authentication;
-      if (factsOf(user).level !== 'full' || !isComplete(parts, user)) return;
+      const facts = factsOf(user);
+      if (facts.level !== 'full' || isRestricted(facts) || !isComplete(parts, user)) return;
+      if (context.get(REMEMBER_BROWSER)) await browsers.remember(context, user.name);
       if (chain.mechanisms.some(({ name }) => name === 'remember-me')) {
         await browsers.noteCompleteLogin(login);
       }

@@ -1,6 +1,7 @@
 import {
   browserPath,
   factsOf,
+  formHtml,
   html,
   type Html,
   type LoginContext,
@@ -13,7 +14,8 @@ import { ownerOrEnrolling } from './changes.js';
 import { text } from './messages.js';
 import type { Parts } from './policy.js';
 
-const ENROL_PAGE = '/account/factors';
+/** Where a user with no factor is led to enrol. */
+export const ENROL_PAGE = '/account/factors';
 
 /** See `FactorHost.sendChallengePage`. */
 export async function sendChallengePage(
@@ -77,6 +79,11 @@ export function sendRecoveryCodes(codes: readonly string[], next: string): void 
 <a class="button primary" href="${next}">${text('recovery_saved')}</a>`,
     data: { recoveryCodes: codes, next },
   });
+}
+
+/** A form that is only a button. */
+export function buttonForm(action: string, submit: string): Promise<Html> {
+  return formHtml({ action, fields: [], submit }, { secondary: true });
 }
 
 /** The address of another step of this tab's login, which keeps the page that it wanted. */

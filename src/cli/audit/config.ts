@@ -16,11 +16,13 @@ export interface Config {
   readonly security: Security;
   readonly app: object | undefined;
   readonly callers: ownAudit.AuditOptions['callers'];
+  /** What `multiFactor()` gave, for `wardkeep factors`. */
+  readonly mfa: unknown;
   /** From the same copy of wardkeep that built `security`. */
   readonly audit: typeof ownAudit;
 }
 
-type Exports = Partial<Record<'security' | 'app' | 'callers' | 'default', unknown>>;
+type Exports = Partial<Record<'security' | 'app' | 'callers' | 'mfa' | 'default', unknown>>;
 
 /** `--config`, which both commands require. */
 export function configOption(): Option {
@@ -85,7 +87,12 @@ async function loadConfig(file: string): Promise<Config> {
   try {
     found = await unwrap(await loadModule(path));
     if (found)
-      found = { security: await found.security, app: await found.app, callers: found.callers };
+      found = {
+        security: await found.security,
+        app: await found.app,
+        callers: found.callers,
+        mfa: found.mfa,
+      };
   } catch (error) {
     const problem = error instanceof Error ? error.message : String(error);
     throw new ConfigurationError(`${file} failed to load: ${problem.replace(/\s*\n\s*/g, ' ')}`);
