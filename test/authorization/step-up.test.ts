@@ -75,6 +75,7 @@ describe('a rule that asks for a factor', () => {
     ['recentlyAuthenticated({ maxAgeSeconds: 60 })', { password: 999, totp: 5 }, 'granted'],
     ['recentlyAuthenticated({ maxAgeSeconds: 60 })', { passkey: 999 }, ['passkey']],
     ['recentlyAuthenticated({ maxAgeSeconds: 60 })', { 'recovery-code': 99 }, ['password']],
+    ["hasAuthority('FACTOR_AUTHORIZATION_CODE')", { 'oauth2:id': 0 }, 'granted'],
     ["hasAuthority('FACTOR_WEBAUTHN')", { passkey: 0 }, 'granted'],
   ])('answers %s for %j with %j', async (rule, ages, expected) => {
     expect(await outcome(rule, ann(ages))).toEqual(expected);

@@ -15,7 +15,7 @@ export interface FactorDemand {
   /** Undefined if any kind will do. */
   readonly kind: string | undefined;
   readonly maxAgeSeconds: number | undefined;
-  /** True if the rule names it by an authority, such as `FACTOR_OTT`. */
+  /** True if the rule names it by an authority, such as `FACTOR_OTT`. `oauth2` then covers `oauth2:google`. */
   readonly byAuthority?: boolean;
 }
 
@@ -52,12 +52,13 @@ export function canProveFactors(authentication: Authentication): boolean {
 
 /** Whether the caller has given the proof. The `assumed` kinds count as given just now. */
 export function meetsDemand(
-  { kind, maxAgeSeconds = Infinity }: FactorDemand,
+  { kind, maxAgeSeconds = Infinity, byAuthority }: FactorDemand,
   authentication: Authentication,
   assumed?: readonly string[],
 ): boolean {
   if (!canProveFactors(authentication)) return false;
-  const fits = (given: string): boolean => kind === undefined || given === kind;
+  const fits = (given: string): boolean =>
+    kind === undefined || (byAuthority ? given.split(':', 1)[0] : given) === kind;
   if (assumed?.some(fits)) return true;
   const oldest = Date.now() - maxAgeSeconds * 1000;
   return factsOf(authentication).factors.some((factor) => fits(factor.kind) && factor.at > oldest);

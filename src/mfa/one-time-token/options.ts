@@ -37,7 +37,9 @@ export function linkSettings(options: OneTimeTokenOptions): LinkSettings {
   ]);
   const { send, waitUntil = () => undefined } = options;
   if (typeof send !== 'function') {
-    throw new ConfigurationError('oneTimeTokenLogin needs send({ username, url }), to mail a link.');
+    throw new ConfigurationError(
+      'oneTimeTokenLogin needs send({ username, url }), to mail a link.',
+    );
   }
   functionOption('waitUntil', waitUntil);
   const { lifetimeSeconds, maxLinksPerUser, maxRequestsPerAddress } = options;

@@ -32,7 +32,8 @@ export async function sendLinkPage(
   }
   const token = query.get('token');
   const link = token === null ? undefined : await findLink(context.records, token);
-  if (token === null || !link) return sendAskPage(chain, context, token !== null || query.has('error'));
+  if (token === null || !link)
+    return sendAskPage(chain, context, token !== null || query.has('error'));
   // Mail scanners open links, and some run scripts: only a person's click may submit this.
   const form = await formHtml({ action: path, fields: [] }, { hidden: { token } });
   sendPage({

@@ -41,7 +41,10 @@ export function addLogin(parts: PasskeyParts): void {
 }
 
 /** No name is asked for, so nobody learns who has a passkey. */
-async function sendOptions({ party, store }: PasskeyParts, context: EndpointContext): Promise<void> {
+async function sendOptions(
+  { party, store }: PasskeyParts,
+  context: EndpointContext,
+): Promise<void> {
   const { sessionLogin, cookies } = context;
   const browser = browserOf(context) ?? randomSecret();
   cookies.set(BROWSER_COOKIE, browser);
@@ -77,7 +80,9 @@ function mechanism(parts: PasskeyParts): LoginMechanism {
     async authenticate(context) {
       if (isScript(context)) ofScripts.set(context.request, context);
       const field = context.field('credential');
-      const answer = readAnswer(field === undefined ? await postedJson(context) : parseObject(field));
+      const answer = readAnswer(
+        field === undefined ? await postedJson(context) : parseObject(field),
+      );
       const passkey = answer && (await store.find(answer.id));
       return context.limiter.attempt(passkey?.username ?? '', () =>
         answer && passkey ? verify(parts, context, answer, passkey) : undefined,
@@ -89,6 +94,8 @@ function mechanism(parts: PasskeyParts): LoginMechanism {
       if (!context || response.committed) return;
       // Spring's two fields, beside those of every other login.
       const redirectTo = context.successUrl;
+      // As the default answer does, or the next login would go to the same page.
+      context.cookies.set('wanted', undefined);
       const spring = { authenticated: true, redirectUrl: redirectTo };
       response.send(200, { ...spring, username: user.name, redirectTo });
     },
@@ -108,7 +115,8 @@ async function verify(
   const { party, store, host, passwordless } = parts;
   const { username } = passkey;
   const browser = browserOf(context);
-  const session = context.sessionLogin?.name === username ? factsOf(context.sessionLogin) : undefined;
+  const session =
+    context.sessionLogin?.name === username ? factsOf(context.sessionLogin) : undefined;
   if (!browser || (!session && !passwordless)) return undefined;
   if (!(await isOurChallenge(context, `login ${browser}`, answer.challenge))) return undefined;
   const { userVerified, ...use } = await verifyAssertion(party, answer, passkey);
@@ -118,7 +126,9 @@ async function verify(
   if ((await store.recordUse(passkey.id, { ...use, lastUsedAt })) !== true) return undefined;
 
   const startsAnew = passwordless && (!session || session.level === 'remember-me');
-  const user = await (startsAnew ? context.users.authenticate(username) : host.continueLogin(context));
+  const user = await (startsAnew
+    ? context.users.authenticate(username)
+    : host.continueLogin(context));
   // A store that ignores letter case may know the name as another user's.
   if (user.name !== username) return undefined;
   if (!userVerified) return user;

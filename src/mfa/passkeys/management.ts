@@ -41,7 +41,10 @@ export function labelOf(given: unknown): string {
   throw new FactorRequestException('bad_label', text('bad_label', { count: MAX_LABEL_LENGTH }));
 }
 
-async function rename({ host, store, chain }: PasskeyParts, context: EndpointContext): Promise<void> {
+async function rename(
+  { host, store, chain }: PasskeyParts,
+  context: EndpointContext,
+): Promise<void> {
   const { name } = await host.requireRecentProof(context);
   const label = labelOf(context.field('label'));
   const id = context.field('id');

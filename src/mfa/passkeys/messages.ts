@@ -2,7 +2,8 @@ import { defineMessages } from '../../plugin/index.js';
 
 const en = {
   title: 'Passkeys',
-  intro: 'A passkey confirms that it is you by your fingerprint, face, screen lock or security key.',
+  intro:
+    'A passkey confirms that it is you by your fingerprint, face, screen lock or security key.',
   use: 'Use a passkey',
   login_link: 'a passkey',
   login_title: 'Sign in with a passkey',

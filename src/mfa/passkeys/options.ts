@@ -47,7 +47,7 @@ export function passkeySettings(options: PasskeyOptions): PasskeySettings {
   const given = [options.origin].flat();
   const first = originOption("passkeys' origin", given[0]);
   const urls = given.map((origin) => originOption("passkeys' origin", origin));
-  const id = textOption('rpId', options.rpId, first.hostname);
+  const id = textOption('rpId', options.rpId) ?? first.hostname;
   for (const { hostname, origin } of urls) {
     if (isIP(hostname) || hostname.startsWith('[')) {
       throw new ConfigurationError(`Browsers offer no passkeys at ${origin}. Use localhost.`);
@@ -58,13 +58,11 @@ export function passkeySettings(options: PasskeyOptions): PasskeySettings {
   }
   const { store } = options;
   if (store !== undefined) checkStore('PasskeyStore', store, STORE_METHODS);
-  const userVerification = choiceOption(
-    'userVerification',
-    options.userVerification,
-    ['preferred', 'required'] as const,
+  const userVerification = choiceOption('userVerification', options.userVerification, [
     'preferred',
-  );
-  const name = textOption('rpName', options.rpName, id);
+    'required',
+  ]);
+  const name = textOption('rpName', options.rpName) ?? id;
   return {
     party: { id, name, origins: urls.map(({ origin }) => origin), userVerification },
     passwordless: booleanOption('passwordless', options.passwordless, true),

@@ -19,7 +19,10 @@ type Summary = Pick<Passkey, 'id' | 'label' | 'backedUp' | 'createdAt' | 'lastUs
 export async function sendLoginPage(parts: PasskeyParts, context: EndpointContext): Promise<void> {
   const { chain, host, passwordless } = parts;
   const { routePrefix, mechanisms } = chain;
-  const form = await formHtml({ action: routePrefix + PATHS.login, fields: [], submit: text('use') });
+  const form = await formHtml(
+    { action: routePrefix + PATHS.login, fields: [], submit: text('use') },
+    { extra: host.rememberBrowserBox(context) },
+  );
   const page = {
     name: 'passkey-login',
     title: text(context.sessionLogin ? 'challenge_title' : 'login_title'),
@@ -57,7 +60,9 @@ export async function sendManagementPage(
     { values: { label: text('default_label') } },
   );
   const back = context.pendingFactors ? '/account/factors' : '/account';
-  const renamed = query.has('renamed') ? ({ text: text('renamed'), role: 'status' } as const) : undefined;
+  const renamed = query.has('renamed')
+    ? ({ text: text('renamed'), role: 'status' } as const)
+    : undefined;
   sendPage({
     name: 'passkeys',
     title: text('title'),
@@ -70,7 +75,10 @@ export async function sendManagementPage(
 }
 
 /** The section of the account page. */
-export async function accountSection(parts: PasskeyParts, name: string): Promise<AccountSectionView> {
+export async function accountSection(
+  parts: PasskeyParts,
+  name: string,
+): Promise<AccountSectionView> {
   const passkeys = await summariesOf(parts, name);
   const isEmpty = passkeys.length === 0;
   const lines = passkeys.map((one) => html`<p>${one.label}<br>${datesOf(one)}</p>`);

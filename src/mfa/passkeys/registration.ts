@@ -90,7 +90,8 @@ async function verifyAndStore(
   await withRoomForOne(parts, username);
   const userHandle = await store.userHandle(username, randomSecret());
   const { id, challenge, transports } = answer;
-  if (!(await isOurChallenge(context, purposeFor(username, userHandle), challenge))) return undefined;
+  if (!(await isOurChallenge(context, purposeFor(username, userHandle), challenge)))
+    return undefined;
   const verified = await verifyRegistration(party, answer).catch((error: unknown) => {
     if (!(error instanceof BadCredentialsException)) throw error;
   });
