@@ -1,7 +1,7 @@
 import { defineMessages } from '../../plugin/index.js';
 
 const en = {
-  login_link: 'a link by e-mail',
+  login_link: 'e-mail',
   ask_title: 'Sign in by e-mail',
   ask_prompt: 'We will send you a link that signs you in.',
   ask_name: 'Username or e-mail address',
