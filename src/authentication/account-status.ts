@@ -13,7 +13,12 @@ const WAIVED = Symbol.for('wardkeep.account-status-waived');
 
 /** Throws if the account is locked, disabled or expired, in that order. */
 export function checkAccountStatus(user: UserDetails, messages?: Messages): void {
-  const refusal = statusRefusal(user, flagHolds, messages);
+  const refusal = statusRefusal(
+    !flagHolds(user, 'accountNonLocked'),
+    !flagHolds(user, 'enabled'),
+    !flagHolds(user, 'accountNonExpired'),
+    messages,
+  );
   if (refusal) throw refusal;
 }
 
@@ -47,25 +52,22 @@ export function waiveAccountStatus(token: Authentication): Authentication {
 
 /** A principal is the application's own shape, where such a field may mean something else: only a plain no counts. */
 function principalRefusal({ principal }: Authentication): Error | undefined {
-  const isUser = typeof principal === 'object' && principal !== null;
-  return isUser ? statusRefusal(principal as UserDetails, isNotOff) : undefined;
+  if (typeof principal !== 'object' || principal === null) return undefined;
+  const { accountNonLocked, enabled, accountNonExpired } = principal as Partial<UserDetails>;
+  return statusRefusal(isOff(accountNonLocked), isOff(enabled), isOff(accountNonExpired));
 }
 
-const isNotOff: typeof flagHolds = (user, flag) => user[flag] !== false && user[flag] !== 0;
+function isOff(flag: unknown): boolean {
+  return flag === false || flag === 0;
+}
 
 function statusRefusal(
-  user: UserDetails,
-  holds: typeof flagHolds,
+  locked: boolean,
+  disabled: boolean,
+  expired: boolean,
   messages?: Messages,
 ): Error | undefined {
-  if (!holds(user, 'accountNonLocked')) {
-    return new LockedException(messageFor('account_locked', messages));
-  }
-  if (!holds(user, 'enabled')) {
-    return new DisabledException(messageFor('account_disabled', messages));
-  }
-  if (!holds(user, 'accountNonExpired')) {
-    return new AccountExpiredException(messageFor('account_expired', messages));
-  }
-  return undefined;
+  if (locked) return new LockedException(messageFor('account_locked', messages));
+  if (disabled) return new DisabledException(messageFor('account_disabled', messages));
+  return expired ? new AccountExpiredException(messageFor('account_expired', messages)) : undefined;
 }

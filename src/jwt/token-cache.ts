@@ -16,12 +16,18 @@ export const TOKEN_LIMITS = ['maxTokenLength', 'maxCachedTokens'];
 /** An entry counts once for each started kilobyte, so that long tokens cannot swell the cache. */
 const CHARACTERS_PER_SLOT = 1024;
 
-/** What was learnt from verified tokens, by the whole token. Callers check times on every hit. */
+/** Fewer than the shortest signature has, and still over 180 bits that nobody can guess. */
+const SIGNATURE_END_LENGTH = 32;
+
+/** What was learnt from verified tokens. A hit needs the whole token. Callers check times on every hit. */
 export class TokenCache<Entry extends object> {
   readonly maxTokenLength: number;
-  readonly #entries: LRUCache<string, Entry> | undefined;
+  readonly #entries: LRUCache<string, { token: string; entry: Entry }> | undefined;
+  readonly #isSigned: boolean;
 
-  constructor(limits: TokenLimits) {
+  /** A signed token is looked up by its end: hashing all of it would be a request's largest cost. */
+  constructor(limits: TokenLimits, { isSigned = false } = {}) {
+    this.#isSigned = isSigned;
     this.maxTokenLength = integerOption('maxTokenLength', limits.maxTokenLength, 8192);
     const max = integerOption('maxCachedTokens', limits.maxCachedTokens, 10_000, 0);
     this.#entries = max === 0 ? undefined : new LRUCache({ max, maxSize: max });
@@ -31,14 +37,21 @@ export class TokenCache<Entry extends object> {
   get(token: string): Entry | undefined {
     if (typeof token !== 'string' || token === '') throw invalidToken('The token is malformed');
     if (token.length > this.maxTokenLength) throw invalidToken('The token is too long');
-    return this.#entries?.get(token);
+    const found = this.#entries?.get(this.#keyOf(token));
+    // Only the holder of a valid signature gets as far as this comparison, so its time tells nothing.
+    return found?.token === token ? found.entry : undefined;
   }
 
   set(token: string, entry: Entry, characters = token.length): void {
-    this.#entries?.set(token, entry, { size: Math.ceil(characters / CHARACTERS_PER_SLOT) });
+    const size = Math.ceil(characters / CHARACTERS_PER_SLOT);
+    this.#entries?.set(this.#keyOf(token), { token, entry }, { size });
   }
 
   clear(): void {
     this.#entries?.clear();
+  }
+
+  #keyOf(token: string): string {
+    return this.#isSigned ? token.slice(-SIGNATURE_END_LENGTH) : token;
   }
 }

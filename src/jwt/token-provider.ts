@@ -131,7 +131,7 @@ export class TokenProvider implements TokenVerifier {
     this.#policy = { algorithm, allowWeakSecret };
     this.#keys = new KeyRing(keys ?? [{ secret, base64Secret }], this.#policy);
     this.#format = new TokenFormat(options);
-    this.#cache = new TokenCache(options);
+    this.#cache = new TokenCache(options, { isSigned: true });
     this.#lifetime = integerOption('lifetimeSeconds', options.lifetimeSeconds, 86_400);
     this.#rememberMeLifetime = integerOption(
       'rememberMeLifetimeSeconds',

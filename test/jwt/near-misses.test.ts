@@ -106,3 +106,13 @@ test('a verifier is not asked about a request that has no token', async () => {
   const call = await serveApi(new HttpSecurity().apply(bearerToken(() => user())));
   expect([(await call('/a', 't')).status, (await call('/a')).status]).toEqual([200, 401]);
 });
+
+test("a cached token's signature does not vouch for other claims", () => {
+  const tokens = new TokenProvider({ secret: 'a throwaway secret for tests. '.repeat(3) });
+  const [ann, bob] = ['ann', 'bob'].map((name) =>
+    tokens.createToken({ name, authorities: [], authenticated: true }),
+  );
+  expect(tokens.verify(ann).name).toBe('ann');
+  const forged = bob.slice(0, bob.lastIndexOf('.')) + ann.slice(ann.lastIndexOf('.'));
+  expect(() => tokens.verify(forged)).toThrow(/signature/);
+});
