@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util';
 import { knownTokens, newTokens } from './http/bearer.mjs';
 import { pin } from './http/load.mjs';
 import { memory } from './http/memory.mjs';
+import { secondFactors } from './http/mfa.mjs';
 import { redisSessions } from './http/sessions.mjs';
 import { methodRule } from './micro/method.mjs';
 import { ruleDecisions } from './micro/rules.mjs';
@@ -14,6 +15,7 @@ const PARTS = {
   bearer: knownTokens,
   'new-tokens': newTokens,
   sessions: redisSessions,
+  mfa: secondFactors,
   method: methodRule,
   rules: ruleDecisions,
   scaling,

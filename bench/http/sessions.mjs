@@ -10,7 +10,7 @@ import { rawRequest, sendRequests, startServer } from './load.mjs';
 
 const PEER = 'helmet + express-session + passport';
 
-async function startRedis() {
+export async function startRedis() {
   const probe = createServer().listen(0, '127.0.0.1');
   await once(probe, 'listening');
   const { port } = probe.address();
@@ -31,7 +31,7 @@ async function startRedis() {
   return { url, client, stop: () => (client.destroy(), child.kill()) };
 }
 
-async function signIn(server) {
+export async function signIn(server) {
   const requests = [];
   for (let index = 0; index < 1000; index++) {
     const response = await fetch(`http://127.0.0.1:${server.port}/sign-in/user${index}`);
@@ -43,7 +43,7 @@ async function signIn(server) {
 }
 
 /** With one request at a time nothing is pipelined, so each read by Redis is one round trip. */
-async function roundTrips(redis, { server, next }) {
+export async function roundTrips(redis, { server, next }) {
   const reads = async () =>
     Number(/total_reads_processed:(\d+)/.exec(await redis.client.info('stats'))[1]);
   const before = await reads();

@@ -150,6 +150,29 @@ export const guards = {
     return () => currentUser()?.username;
   },
 
+  /** Form login, with second factors if `key` is given. Its users sign in with both. */
+  async 'wardkeep form login'(app, { redisUrl, key }) {
+    const wardkeep = await import('wardkeep');
+    const { secure } = await import('wardkeep/express');
+    const { multiFactor, recoveryCodes, totp } = await import('wardkeep/mfa');
+    const { redisStores } = await import('wardkeep/redis');
+    const stores = redisStores({ client: await redisClient(redisUrl) });
+    const http = new wardkeep.HttpSecurity({ stores })
+      .authenticationManager(() => null)
+      .formLogin()
+      .authorizeRequests(declareRules(TWELVE_RULES));
+    const factors = key && [totp({ issuer: 'Bench', encryptionKey: key }), recoveryCodes()];
+    if (factors) http.apply(multiFactor({ factors, required: 'always' }));
+    secure(app, http.build());
+    app.get('/sign-in/:username', async ({ params: { username } }, res) => {
+      const kinds = factors ? ['password', 'totp'] : ['password'];
+      const user = wardkeep.UsernamePasswordAuthenticationToken.authenticated({ username }, null, ['ROLE_USER']);
+      await wardkeep.login(wardkeep.withFacts(user, { factors: kinds.map((kind) => ({ kind, at: Date.now() })) }));
+      res.json({});
+    });
+    return () => wardkeep.currentUser()?.username;
+  },
+
   async 'helmet + express-session + passport'(app, { redisUrl, key }) {
     const passport = await load('passport');
     const { RedisStore } = await import('connect-redis');

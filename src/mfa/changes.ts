@@ -12,6 +12,7 @@ import {
   type EndpointContext,
   factsOf,
   log,
+  publishEvent,
   requireAccountOwner,
 } from '../plugin/index.js';
 import { login, sessionRegistry } from '../web/index.js';
@@ -103,6 +104,9 @@ export async function finishEnrolment(
     }
     throw error;
   }
+  for (const added of [kind, ...(recoveryCodes ? parts.factors.backupKinds.slice(0, 1) : [])]) {
+    publishEvent('factor-change', { username: user.name, kind: added, change: 'added' });
+  }
   return { recoveryCodes, redirectTo };
 }
 
@@ -120,11 +124,15 @@ export async function checkRemoval(
 }
 
 /** See `FactorHost.removed`. */
-export async function finishRemoval(parts: Parts, { name }: Authentication): Promise<void> {
+export async function finishRemoval(parts: Parts, username: string, kind: string): Promise<void> {
   const { factors, browsers } = parts;
-  await browsers.forget(name);
-  if ((await factors.enrolledKinds(name)).length > 0) return;
-  for (const kind of factors.backupKinds) await factors.byKind.get(kind)?.remove(name);
+  publishEvent('factor-change', { username, kind, change: 'removed' });
+  await browsers.forget(username);
+  if ((await factors.enrolledKinds(username)).length > 0) return;
+  for (const backup of factors.backupKinds) {
+    await factors.byKind.get(backup)?.remove(username);
+    publishEvent('factor-change', { username, kind: backup, change: 'removed' });
+  }
 }
 
 /** Another policy may want more. The enrolment stands, and the next page asks for it. */

@@ -36,7 +36,7 @@ export function factorHost(parts: Parts, limiter: AccountLimiter): FactorHost {
     requireRecentProof: (context, grace) => requireRecentProof(parts, context, grace),
     enrolled: (context, user, enrolment) => finishEnrolment(parts, context, user, enrolment),
     checkRemoval: (context, user, kind) => checkRemoval(parts, context, user, kind),
-    removed: (user) => finishRemoval(parts, user),
+    removed: (user, kind) => finishRemoval(parts, user.name, kind),
     sendChallengePage: (context, kind, page) => sendChallengePage(parts, context, kind, page),
 
     async continueLogin(context) {

@@ -5,6 +5,7 @@ import {
   factsOf,
   isRestricted,
   log,
+  publishEvent,
   type SecurityConfigurer,
 } from '../plugin/index.js';
 import { InMemoryRecordStore } from '../stores/index.js';
@@ -62,6 +63,7 @@ export function multiFactor(options: MultiFactorOptions): MultiFactor {
       // Before, so that whoever has the lost device cannot enrol anew; after, for logins in between.
       await registry.revokeAll(username);
       for (const factor of factors.byKind.values()) await factor.remove(username);
+      for (const kind of kinds) publishEvent('factor-change', { username, kind, change: 'reset' });
       await registry.revokeAll(username);
       await limiter.reset(username);
       return kinds;

@@ -101,8 +101,8 @@ function factorsOption(factors: readonly SecondFactor[]): SecondFactor[] {
 
 function trustOption(key: string, trust: ProviderTrust): ProviderTrust {
   checkOptions(`trustProviders.${key}`, trust, ['amr', 'acr']);
-  const amr = textListOption('amr', trust.amr) ?? [];
-  const acr = textListOption('acr', trust.acr) ?? [];
+  const amr = trust.amr === undefined ? [] : textListOption('amr', trust.amr);
+  const acr = trust.acr === undefined ? [] : textListOption('acr', trust.acr);
   if (amr.length + acr.length > 0) return { amr, acr };
   throw new ConfigurationError(`trustProviders.${key} needs values, such as { amr: ['mfa'] }.`);
 }

@@ -8,6 +8,7 @@ import {
   hashSecret,
   html,
   integerOption,
+  publishEvent,
   secretsEqual,
 } from '../plugin/index.js';
 import { FactorRequestException } from './changes.js';
@@ -48,12 +49,14 @@ function configure(chain: ChainBuilder, host: FactorHost, count: number): Config
   const countLeft = async (username: string): Promise<number> =>
     (await stored.read(username))?.hashes.length ?? 0;
 
-  function verifyCode(username: string, code: string): Promise<boolean> {
+  async function verifyCode(username: string, code: string): Promise<boolean> {
     const given = hashOf(username, code);
-    return stored.update(username, ({ hashes }) => {
+    const isSpent = await stored.update(username, ({ hashes }) => {
       const left = hashes.filter((hash) => !secretsEqual(hash, given));
       return left.length < hashes.length ? { hashes: left } : undefined;
     });
+    if (isSpent) publishEvent('factor-change', { username, kind: KIND, change: 'spent' });
+    return isSpent;
   }
 
   async function issueBackupCodes(username: string): Promise<string[]> {
@@ -68,6 +71,7 @@ function configure(chain: ChainBuilder, host: FactorHost, count: number): Config
       throw new FactorRequestException('no_factor', text('recovery_needs_factor'));
     }
     const codes = await issueBackupCodes(name);
+    publishEvent('factor-change', { username: name, kind: KIND, change: 'renewed' });
     context.response.setHeader('Cache-Control', 'no-store');
     if (context.wantsJson) context.response.send(200, { recoveryCodes: codes });
     else sendRecoveryCodes(codes, browserPath(`${chain.routePrefix}/account`));
