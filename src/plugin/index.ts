@@ -17,10 +17,14 @@ export type {
 } from '../web/login/context.js';
 export type {
   CompletedLogin,
+  DeviceCredential,
+  KeptCredential,
   LoginDecision,
   LoginListener,
   LoginPolicy,
+  RememberedDevices,
 } from '../web/login/hooks.js';
+export { DEVICE_CREDENTIAL } from '../web/login/hooks.js';
 export type { FailureOutcome, LoginMechanism, LoginProof } from '../web/login/mechanism.js';
 export type {
   LoginField,

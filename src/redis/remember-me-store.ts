@@ -80,7 +80,19 @@ export class RedisRememberMeStore implements RememberMeStore {
   }
 
   async delete(series: string): Promise<void> {
-    await this.#redis.run(DELETE, this.#loginKeys(hashSecret(series)));
+    const id = /^sha256:([0-9a-f]{64})$/.exec(series)?.[1] ?? hashSecret(series);
+    await this.#redis.run(DELETE, this.#loginKeys(id));
+  }
+
+  /** Redis has only the hash of each series. */
+  async listByUser(username: string): Promise<Pick<RememberedLogin, 'series' | 'lastUsedAt'>[]> {
+    const logins: Pick<RememberedLogin, 'series' | 'lastUsedAt'>[] = [];
+    const ids = textsOf(await this.#redis.run(READ_INDEX, this.#indexKeys(username)));
+    await this.#redis.forEach(ids, async (id) => {
+      const [name, , time] = textsOf(await this.#redis.run(LOAD, this.#loginKeys(id)));
+      if (name !== undefined) logins.push({ series: `sha256:${id}`, lastUsedAt: Number(time) });
+    });
+    return logins;
   }
 
   deleteByUser(username: string): Promise<void> {

@@ -14,8 +14,11 @@ export function usernameOfKey(realm: string | undefined, key: string): string | 
   return key.startsWith(prefix) && !isReservedName(name) ? name : undefined;
 }
 
+/** What a user's entries that are not logins are for. */
+export type SidePurpose = 'partial' | 'cut-off' | 'device' | `lock-${string}`;
+
 /** The owner of a user's entries that are not logins, so that they are neither listed nor limited. */
-export function sideKeyOf(purpose: 'partial' | 'cut-off', userKey: string): string {
+export function sideKeyOf(purpose: SidePurpose, userKey: string): string {
   return `${PURPOSE}${purpose}${PURPOSE}${userKey}`;
 }
 

@@ -37,6 +37,13 @@ export interface RememberMeStore {
   /** Removes a login, if there is one. */
   delete(series: string): Awaitable<void>;
 
+  /**
+   * A user's logins, in any order. Without it, a browser from before Wardkeep listed devices is
+   * listed only once it comes back. A store that keeps only a series' SHA-256 gives `sha256:` and
+   * that in hex as the series, and takes the same in `delete`.
+   */
+  listByUser?(username: string): Awaitable<readonly Pick<RememberedLogin, 'series' | 'lastUsedAt'>[]>;
+
   /** Removes all of a user's logins. */
   deleteByUser(username: string): Awaitable<void>;
 

@@ -46,6 +46,19 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
     await press(page, 'Sign in');
   }
 
+  /** The first half of a double click: the server gets the form, and the browser no answer. */
+  async function postAndDropAnswer(page: Page) {
+    const { action, fields } = await page.locator('main form').evaluate((form) => ({
+      action: form.action,
+      fields: [...new FormData(form)],
+    }));
+    const cookies = await page.context().cookies();
+    const headers = { cookie: cookies.map(({ name, value }) => `${name}=${value}`).join('; ') };
+    const body = new URLSearchParams(fields);
+    const answer = await fetch(action, { method: 'POST', headers, body, redirect: 'manual' });
+    expect([302, 303]).toContain(answer.status);
+  }
+
   const heading = (page: Page) => page.locator('h1').textContent();
   const statusOf = async (page: Page, path: string) => (await page.goto(path))!.status();
 
@@ -111,6 +124,64 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
       await phone.context().clearCookies({ name: 'SESSION' });
       await phone.goto('/notes');
       expect(await heading(phone)).toBe('Sign in');
+    });
+
+    it('lists a browser once however often it is reopened, and signs out everywhere', async () => {
+      const [phone, laptop] = [await open('/login'), await open('/sessions')];
+      await signIn(laptop, 'ann');
+      await signIn(phone, 'ann', { remember: true });
+      for (let visit = 0; visit < 6; visit++) {
+        await phone.context().clearCookies({ name: 'SESSION' });
+        await phone.goto('/notes');
+      }
+      await laptop.reload();
+      expect(await laptop.getByRole('listitem').allTextContents()).toEqual([
+        expect.stringContaining('This device'),
+        expect.stringContaining('Stays signed in'),
+      ]);
+      await press(laptop, 'Sign out everywhere');
+      expect(await laptop.getByRole('status').textContent()).toBe('You have signed out.');
+      for (const page of [phone, laptop]) {
+        await page.context().clearCookies({ name: 'SESSION' });
+        await page.goto('/notes');
+        expect(await heading(page)).toBe('Sign in');
+      }
+    });
+
+    it('counts a line break once, and keeps the text of a note that it refuses', async () => {
+      const page = await open('/notes');
+      await signIn(page, 'bob');
+      const [field, notes] = [page.getByLabel('New note'), page.getByRole('listitem')];
+      const before = await notes.count();
+      await field.fill(`${`${'a'.repeat(44)}\n`.repeat(10)}${'b'.repeat(45)}`);
+      await press(page, 'Add');
+      expect(await page.getByRole('status').textContent()).toBe('Added.');
+
+      await field.fill(' \n ');
+      await press(page, 'Add');
+      expect(await page.getByRole('alert').textContent()).toBe('Write something first.');
+      const long = `</textarea>\n${'c'.repeat(489)}`;
+      await field.evaluate((element) => element.removeAttribute('maxlength'));
+      await field.fill(long);
+      await press(page, 'Add');
+      expect(await page.getByRole('alert').textContent()).toMatch(/500 characters.*501/);
+      expect([await field.inputValue(), await notes.count()]).toEqual([long, before + 1]);
+
+      await field.evaluate((element) => element.removeAttribute('name'));
+      await field.fill('unnamed');
+      await press(page, 'Add');
+      expect(await heading(page)).toBe('Not saved');
+    });
+
+    it('saves a double-clicked note once, and the same words again from a new form', async () => {
+      const page = await open('/notes');
+      await signIn(page, 'bob');
+      for (const expected of [1, 2]) {
+        await page.getByLabel('New note').fill('Two otters');
+        await postAndDropAnswer(page);
+        await press(page, 'Add');
+        expect(await page.getByRole('link', { name: 'Two otters' }).count()).toBe(expected);
+      }
     });
   });
 

@@ -49,6 +49,8 @@ describe('a stored session and its cookie', () => {
     });
     expect(await sessionRegistry(site.chain).list('zoë:张')).toMatchObject([
       { userAgent: 'Laptop', remoteAddress: '127.0.0.1' },
+      // A stored token with no session.
+      { userAgent: undefined, remembered: true },
       { userAgent: 'Phone', remoteAddress: '127.0.0.1' },
     ]);
   });

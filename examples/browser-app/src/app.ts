@@ -1,6 +1,7 @@
+import { randomUUID } from 'node:crypto';
 import formbody from '@fastify/formbody';
-import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
-import { type SecurityFilterChain, type SessionInformation, sessionRegistry } from 'wardkeep';
+import Fastify, { type FastifyError, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
+import { logout, type SecurityFilterChain, type SessionInformation, sessionRegistry } from 'wardkeep';
 import { secure } from 'wardkeep/fastify';
 import { html, type Html } from './html.js';
 import { flash, form, HTML_TYPE, page, STYLESHEET } from './layout.js';
@@ -26,36 +27,53 @@ export async function createApp(security: SecurityFilterChain): Promise<FastifyI
   app.setNotFoundHandler((_request, reply) =>
     show(reply.code(404), 'Not found', html`<p>There is no such page.</p>`),
   );
+  app.setErrorHandler((error: FastifyError, _request, reply) => {
+    // Fastify's own refusals of a request's body. Wardkeep answers its exceptions itself.
+    if (!error.code?.startsWith('FST_') || (error.statusCode ?? 500) >= 500) throw error;
+    const advice = html`<p>That form was too large, or could not be read. Go back and try again.</p>`;
+    return show(reply.code(error.statusCode ?? 400), 'Not saved', advice);
+  });
   addNoteRoutes(app, new Notes());
-  addSessionRoutes(app);
+  addDeviceRoutes(app);
   addAdminRoutes(app);
   return app;
 }
 
+/** A note that was not saved, and why. */
+interface Draft {
+  readonly text: string;
+  readonly problem: string;
+}
+
 function addNoteRoutes(app: FastifyInstance, notes: Notes): void {
-  app.get('/notes', async (request, reply) => {
+  async function showNotes(reply: FastifyReply, draft?: Draft): Promise<unknown> {
     const items = notes
-      .ownedBy(nameOf(request))
+      .ownedBy(nameOf(reply.request))
       .map(({ id, text }) => html`<li><a href="/notes/${id}">${text}</a></li>`);
-    const fields = html`<label for="text">New note</label>
-      <textarea id="text" name="text" maxlength="${MAX_NOTE_LENGTH}" required></textarea>
-      <button>Add</button>`;
     return show(
       reply,
       'Your notes',
       html`<ul>
           ${items.length > 0 ? items : html`<li>You have no notes yet.</li>`}
         </ul>
-        ${await form('/notes', fields)}`,
+        ${await form('/notes', noteFields(draft))}`,
     );
-  });
+  }
 
-  const text = { type: 'string', minLength: 1, maxLength: MAX_NOTE_LENGTH };
-  const schema = { body: { type: 'object', required: ['text'], properties: { text } } };
-  app.post<{ Body: { text: string } }>('/notes', { schema }, async (request, reply) => {
-    await flash(
-      notes.add(nameOf(request), request.body.text) ? 'Added.' : 'You have no room left.',
-    );
+  app.get('/notes', (_request, reply) => showNotes(reply));
+
+  const properties = { text: { type: 'string' }, formId: { type: 'string', maxLength: 36 } };
+  const schema = { body: { type: 'object', required: ['text'], properties } };
+  app.post<{ Body: { text: string; formId?: string } }>('/notes', { schema }, async (request, reply) => {
+    // A browser counts a line break as one character, and sends two.
+    const text = request.body.text.replaceAll('\r\n', '\n').trim();
+    const { formId = randomUUID() } = request.body;
+    let problem = problemWith(text);
+    if (!problem && !notes.add({ owner: nameOf(request), text, formId })) {
+      problem = 'You have no room for another note.';
+    }
+    if (problem) return showNotes(reply.code(400), { text, problem });
+    await flash('Added.');
     return reply.redirect('/notes', 303);
   });
 
@@ -67,38 +85,61 @@ function addNoteRoutes(app: FastifyInstance, notes: Notes): void {
   });
 }
 
-function addSessionRoutes(app: FastifyInstance): void {
+function problemWith(text: string): string | undefined {
+  if (text === '') return 'Write something first.';
+  if (text.length <= MAX_NOTE_LENGTH) return undefined;
+  return `A note can have ${MAX_NOTE_LENGTH} characters, and this one has ${text.length}.`;
+}
+
+function noteFields(draft: Draft | undefined): Html {
+  const invalid = draft && html`aria-invalid="true" aria-describedby="problem" autofocus`;
+  return html`<input type="hidden" name="formId" value="${randomUUID()}" />
+    <label for="text">New note</label>
+    ${draft && html`<p id="problem" role="alert">${draft.problem}</p>`}
+    <textarea id="text" name="text" rows="4" maxlength="${MAX_NOTE_LENGTH}" required ${invalid}>${draft?.text}</textarea>
+    <button>Add</button>`;
+}
+
+function addDeviceRoutes(app: FastifyInstance): void {
   app.get('/sessions', async (request, reply) => {
-    const sessions = await sessionRegistry().list(nameOf(request));
-    const items = await Promise.all(sessions.map(sessionItem));
+    const devices = await sessionRegistry().list(nameOf(request));
+    const items = await Promise.all(devices.map(deviceItem));
     return show(
       reply,
       'Where you are signed in',
       html`<ul>
-        ${items}
-      </ul>`,
+          ${items}
+        </ul>
+        ${await form('/sessions/revoke-all', html`<button>Sign out everywhere</button>`)}`,
     );
   });
 
   app.post<{ Params: { handle: string } }>('/sessions/:handle/revoke', async (request, reply) => {
     const ended = await sessionRegistry().revoke(nameOf(request), request.params.handle);
-    await flash(ended ? 'That browser is signed out.' : 'That session had already ended.');
+    await flash(ended ? 'That device is signed out.' : 'That device was already signed out.');
     return reply.redirect('/sessions', 303);
+  });
+
+  app.post('/sessions/revoke-all', async (request, reply) => {
+    await sessionRegistry().revokeAll(nameOf(request), { keepCurrent: true });
+    await logout();
+    return reply.redirect('/login?logout', 303);
   });
 }
 
-async function sessionItem(session: SessionInformation): Promise<Html> {
-  const id = `session-${session.handle}`;
-  const action = session.current
-    ? html`<strong>This browser</strong>`
+async function deviceItem(device: SessionInformation): Promise<Html> {
+  const id = `device-${device.handle}`;
+  const action = device.current
+    ? html`<strong>This device</strong>`
     : await form(
-        `/sessions/${session.handle}/revoke`,
+        `/sessions/${device.handle}/revoke`,
         html`<button aria-describedby="${id}">Sign it out</button>`,
       );
   return html`<li>
     <div id="${id}">
-      ${session.remoteAddress}, last seen ${session.lastAccessedAt.toUTCString()}
-      <small>${session.userAgent}</small>
+      ${device.remoteAddress ?? 'Unknown address'}, last seen ${device.lastAccessedAt.toUTCString()}
+      ${device.remembered && html`<small>Stays signed in</small>`}
+      <small>${device.userAgent}</small>
     </div>
     ${action}
   </li>`;
@@ -113,7 +154,7 @@ function addAdminRoutes(app: FastifyInstance): void {
         html`<button>Sign ${name} out everywhere</button>`,
       );
       return html`<li>
-        <div>${name}<small>Sessions: ${length}</small></div>
+        <div>${name}<small>Devices: ${length}</small></div>
         ${action}
       </li>`;
     });
@@ -128,7 +169,7 @@ function addAdminRoutes(app: FastifyInstance): void {
 
   app.post<{ Params: { name: string } }>('/admin/:name/revoke', async (request, reply) => {
     const count = await sessionRegistry().revokeAll(request.params.name, { keepCurrent: true });
-    await flash(`Sessions ended: ${count}.`);
+    await flash(`Devices signed out: ${count}.`);
     return reply.redirect('/admin', 303);
   });
 }

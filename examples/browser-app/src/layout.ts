@@ -23,7 +23,7 @@ export async function page(title: string, content: Html): Promise<string> {
   const menu = user
     ? html`<nav>
           <a href="/notes">Notes</a>
-          <a href="/sessions">Sessions</a>
+          <a href="/sessions">Devices</a>
           ${user.authorities.includes('ROLE_ADMIN') && html`<a href="/admin">Admin</a>`}
         </nav>
         ${await form('/logout', html`<button>Sign out ${user.username}</button>`)}`
@@ -69,4 +69,5 @@ button { cursor: pointer; }
 textarea { box-sizing: border-box; display: block; width: 100%; margin: 0.375rem 0 0.75rem; }
 .note { white-space: pre-wrap; }
 [role='status'] { padding: 0.75rem; border-radius: 0.5rem; background: #2a92; }
+[role='alert'] { margin: 0.375rem 0; padding: 0.75rem; border-radius: 0.5rem; background: #e443; }
 `;

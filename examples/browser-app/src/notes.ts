@@ -4,6 +4,8 @@ export interface Note {
   readonly id: number;
   readonly owner: string;
   readonly text: string;
+  /** Names the form that it came from. */
+  readonly formId?: string;
 }
 
 const MAX_NOTES_PER_OWNER = 100;
@@ -24,10 +26,12 @@ export class Notes {
     return this.#notes.filter((note) => note.owner === owner);
   }
 
-  /** False if the owner has no room left. */
-  add(owner: string, text: string): boolean {
-    if (this.ownedBy(owner).length >= MAX_NOTES_PER_OWNER) return false;
-    this.#notes.push({ id: this.#notes.length + 1, owner, text });
+  /** False if the owner has no room left. A form that is posted twice adds one note. */
+  add(note: Omit<Note, 'id'>): boolean {
+    const own = this.ownedBy(note.owner);
+    if (own.some(({ formId, text }) => formId === note.formId && text === note.text)) return true;
+    if (own.length >= MAX_NOTES_PER_OWNER) return false;
+    this.#notes.push({ ...note, id: this.#notes.length + 1 });
     return true;
   }
 }

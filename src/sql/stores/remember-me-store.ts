@@ -78,7 +78,7 @@ export class SqlRememberMeStore implements RememberMeStore {
       username,
       token,
       previousToken: isLatest ? String(row.previous_token) : null,
-      lastUsedAt: lastUsed instanceof Date ? lastUsed.getTime() : 0,
+      lastUsedAt: timeOf(lastUsed),
     };
   }
 
@@ -106,6 +106,20 @@ export class SqlRememberMeStore implements RememberMeStore {
 
   delete(series: string): Promise<void> {
     return this.#deleteBy('series', series);
+  }
+
+  async listByUser(username: string): Promise<Pick<RememberedLogin, 'series' | 'lastUsedAt'>[]> {
+    try {
+      const { rows } = await this.#tables.query<Pick<Row, 'series' | 'last_used'>>(
+        `select series, last_used from persistent_logins where ${this.#is('username')}
+          order by last_used desc limit ${MAX_ROWS_PER_USER}`,
+        [username, username],
+      );
+      return rows.map(({ series, last_used: time }) => ({ series, lastUsedAt: timeOf(time) }));
+    } catch (error) {
+      if (fitsNoRow(error)) return [];
+      throw error;
+    }
   }
 
   deleteByUser(username: string): Promise<void> {
@@ -136,8 +150,7 @@ export class SqlRememberMeStore implements RememberMeStore {
       const series = found.values.flat().map(String);
       await this.#tables.deleteAll('wardkeep_remember_me_rotations', 'series', series);
     } catch (error) {
-      // No row has a value that its column cannot hold.
-      if (!(error instanceof DatabaseError && error.code === 'invalid_value')) throw error;
+      if (!fitsNoRow(error)) throw error;
     }
   }
 
@@ -155,4 +168,13 @@ export class SqlRememberMeStore implements RememberMeStore {
   #timestamp(time: number): SqlValue {
     return this.#tables.dialect === 'sqlite' ? time : new Date(time);
   }
+}
+
+function timeOf(column: unknown): number {
+  return column instanceof Date ? column.getTime() : 0;
+}
+
+/** No row has a value that its column cannot hold. */
+function fitsNoRow(error: unknown): boolean {
+  return error instanceof DatabaseError && error.code === 'invalid_value';
 }

@@ -42,6 +42,10 @@ export class InMemoryRememberMeStore implements RememberMeStore {
     this.#logins.delete(series);
   }
 
+  listByUser(username: string): Pick<RememberedLogin, 'series' | 'lastUsedAt'>[] {
+    return this.#logins.valuesOf(username).map(({ series, lastUsedAt }) => ({ series, lastUsedAt }));
+  }
+
   deleteByUser(username: string): void {
     for (const { series } of this.#logins.valuesOf(username)) this.delete(series);
   }

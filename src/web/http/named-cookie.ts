@@ -4,6 +4,7 @@ import { booleanOption, checkOptions, choiceOption } from '../../core/options.js
 import { cookieValues } from './cookie-values.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import type { CookieOptions, SecurityResponse } from './response.js';
+import { otherScopes } from './stale-cookies.js';
 
 /** What an application may change about one of Wardkeep's cookies. */
 export interface CookieSettings extends Pick<
@@ -72,6 +73,20 @@ export class NamedCookie {
   writeSecret(carrier: CookieCarrier, value: string, options?: CookieOptions): void {
     this.write(carrier, value, options);
     carrier.response.setHeader('Vary', 'Cookie');
+  }
+
+  /** Deletes cookies of this name that have another domain or path. Call it before `write`. */
+  clearDuplicates(carrier: CookieCarrier): void {
+    if (carrier.response.committed || /^__Host-/i.test(this.name)) return;
+    for (const scope of otherScopes(carrier.request, this.attributes)) {
+      this.write(carrier, '', { ...scope, maxAgeSeconds: 0 });
+    }
+  }
+
+  /** For two that both work: leaves at most the one that no sibling subdomain could have set. */
+  clearRivals(carrier: CookieCarrier): void {
+    this.clearDuplicates(carrier);
+    if (this.attributes.domain !== undefined) this.clear(carrier);
   }
 
   /** Deletes it, if there is still time to. */

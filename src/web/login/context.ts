@@ -6,9 +6,12 @@ import type { StateKey } from '../../core/scope.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import type { RecordStore } from '../../stores/record-store.js';
 import type { SecurityResponse } from '../http/response.js';
+import type { RememberedDevices } from './hooks.js';
 
 /** A session other than the request's own, or one that has ended. */
 export interface SessionView {
+  /** Its user, if it had one. */
+  readonly username: string | undefined;
   /** How its user was known, if it had one. */
   readonly level: IdentityFacts['level'] | undefined;
   /** A value that a plug-in kept there. */
@@ -42,6 +45,7 @@ export interface LoginContext {
   /** The records of the chain's realm. A call that fails or takes too long is a 503. */
   readonly records: RecordStore;
   readonly session: PluginSession;
+  readonly devices: RememberedDevices;
   /** Ends those of a user's sessions that `applies` picks, but never this request's own. */
   revokeSessions(username: string, applies: (session: SessionView) => boolean): Promise<void>;
   /** What a feature has noted about this request. */

@@ -8,6 +8,7 @@ import type { Exchange } from '../exchange.js';
 import type { BodyFields } from '../http/body-fields.js';
 import type { SecurityResponse } from '../http/response.js';
 import { pluginAttribute } from '../session/attributes.js';
+import { devicesOf } from '../session/remembered-devices.js';
 import { loginsOf, sessionOf } from '../session/session-support.js';
 import { viewOf } from '../session/stored-login.js';
 import { listSessions, revokeSessions } from '../session/user-sessions.js';
@@ -18,6 +19,7 @@ import type {
   PluginSession,
   SessionView,
 } from './context.js';
+import type { RememberedDevices } from './hooks.js';
 import { verifyLogin } from './verify.js';
 
 /** A request as plug-ins see it. It computes nothing until asked, as each bearer request makes one. */
@@ -71,6 +73,10 @@ export class RequestContext implements LoginContext {
       get: (name) => session.read(pluginAttribute(name)),
       set: async (name, value) => session.write(pluginAttribute(name), value),
     };
+  }
+
+  get devices(): RememberedDevices {
+    return devicesOf(this.#exchange);
   }
 
   async revokeSessions(

@@ -13,19 +13,23 @@ import { factsOf, trustLevel } from '../../core/identity/trust-level.js';
 import { withFacts } from '../../core/identity/with-facts.js';
 import { log } from '../../core/logger.js';
 import { isReservedName } from '../../stores/realm-keys.js';
+import type { NewSession } from '../../stores/session-store.js';
 import type { Exchange } from '../exchange.js';
 import type { SecurityResponse } from '../http/response.js';
 import { dropLogin, tellListeners } from '../logout/sign-out.js';
 import { LOGIN_FAILURE, pluginAttribute, SAVED_PAGE } from '../session/attributes.js';
 import type { BrowserSession } from '../session/browser-session.js';
 import { checkNotCutOff, ownCutOff } from '../session/cut-offs.js';
+import { endDevicesOverLimit } from '../session/devices.js';
 import { loginsOf, sessionOf } from '../session/session-support.js';
 import { toStoredLogin, viewOf } from '../session/stored-login.js';
 import type { LoginContext } from './context.js';
 import { type Admission, identify, install, passGate, refuse } from './gate.js';
 import { HeldResponse } from './held-response.js';
+import { DEVICE_CREDENTIAL } from './hooks.js';
 import type { LoginProof } from './mechanism.js';
 import { isLocalTarget } from './names.js';
+import { replaceEarlierLogins } from './repeated-logins.js';
 
 /** One login of a browser, as a mechanism or `login()` hands it in. */
 export interface BrowserSignIn extends LoginProof {
@@ -45,6 +49,9 @@ export interface SignedIn {
   /** The local path that this browser wanted when it was sent to sign in, if it was. */
   readonly savedPage: string | undefined;
 }
+
+/** A login that has passed the gate, with the session that the same form opened before, if any. */
+type Admitted = BrowserSignIn & Admission & { readonly earlier?: NewSession | undefined };
 
 /** A token, and the time from which a revocation of its user's logins applies to it. */
 interface Dated {
@@ -68,24 +75,40 @@ export async function signIn(
   await checkRememberedUser(exchange, merged);
   const admission = await passGate(exchange, context, merged);
   const { authentication, required } = admission;
+  const { name: username } = authentication;
+  const named = login.sessionValues?.[DEVICE_CREDENTIAL];
+  const credential = typeof named === 'string' ? named : undefined;
   const checkCutOff = (): Promise<void> =>
-    checkNotCutOff(loginsOf(exchange.chain), authentication.name, since).catch((error: unknown) =>
+    checkNotCutOff(loginsOf(exchange.chain), username, since, credential).catch((error: unknown) =>
       refuse(authentication, error),
     );
+  const admitForRequest = async (): Promise<void> => {
+    await checkCutOff();
+    install(exchange, admission);
+    await login.approve?.(exchange.response, authentication);
+  };
   // A policy may have taken so long that the request has been answered.
   checkCanSignIn(exchange, authentication);
 
   if (login.lasts === 'request' || (required && !session.writable)) {
-    await checkCutOff();
-    install(exchange, admission);
-    await login.approve?.(exchange.response, authentication);
+    await admitForRequest();
     return { authentication, savedPage: undefined };
   }
   const savedPage = session.read(SAVED_PAGE);
-  await save(exchange, context, { ...login, ...admission }, checkCutOff);
-  if (required) throw new FactorRequiredException(required);
+  const keep = (earlier?: NewSession): Promise<void> => {
+    // It may have had to wait for its turn.
+    checkCanSignIn(exchange, authentication);
+    return save(exchange, context, { ...login, ...admission, earlier }, checkCutOff);
+  };
+  if (required) {
+    await keep();
+    throw new FactorRequiredException(required);
+  }
+  const source = { username, formId: login.formId, credential };
+  const isSaved = await replaceEarlierLogins(exchange, source, keep);
+  if (!isSaved) await admitForRequest();
   // A handler may have signed the browser out again.
-  if (exchange.authentication) publishEvent('login', { authentication });
+  if (isSaved && exchange.authentication) publishEvent('login', { authentication });
   return { authentication, savedPage: isLocalTarget(savedPage) ? savedPage : undefined };
 }
 
@@ -125,7 +148,7 @@ async function checkRememberedUser(exchange: Exchange, token: Authentication): P
 async function save(
   exchange: Exchange,
   context: LoginContext,
-  login: BrowserSignIn & Admission,
+  login: Admitted,
   checkCutOff: () => Promise<void>,
 ): Promise<void> {
   const { authentication, required } = login;
@@ -159,10 +182,14 @@ async function save(
     await tellListeners(exchange.chain, (listener) => listener.loggedIn?.(context, completed));
     if (!held) await confirm();
     await login.approve?.(held ?? exchange.response, authentication);
-    if (!held) return;
-    await session.commit();
-    await confirm();
-    held.release(exchange.response);
+    if (held) {
+      await session.commit();
+      await confirm();
+    }
+    await endDevicesOverLimit(loginsOf(exchange.chain), authentication.name).catch((err: unknown) =>
+      log('warn', 'Idle devices over the limit stay until the next login.', { err }),
+    );
+    held?.release(exchange.response);
   } catch (error) {
     // A remembered user's cookie is not taken away for what may be an outage.
     await undo(exchange, context, isAnnounced && trustLevel(authentication) === 'full');
@@ -173,10 +200,10 @@ async function save(
 function replaceSession(
   exchange: Exchange,
   session: BrowserSession,
-  login: BrowserSignIn & Admission,
+  login: Admitted,
   defer: boolean,
 ): Promise<void> {
-  const { authentication, required, formId, rememberMe = false, sessionValues = {} } = login;
+  const { authentication, required, formId, earlier, rememberMe = false, sessionValues = {} } = login;
   const owner = session.login?.name;
   const inherits = owner === undefined || owner === authentication.name;
   // A remembered user may yet be asked for the password, and should then get to that page.
@@ -186,10 +213,14 @@ function replaceSession(
     ([name, value]) => [pluginAttribute(name), value] as const,
   );
   const pending = required && { factors: required, rememberMe };
+  const form = formId === undefined ? {} : { formId, submittedAt: exchange.startedAt };
+  // The credential of an earlier post of the form has been dropped.
+  if (earlier && session.id === undefined) values.unshift([DEVICE_CREDENTIAL, undefined]);
   return session.replace({
-    login: { ...toStoredLogin(authentication, exchange.request, pending), formId },
+    login: { ...toStoredLogin(authentication, exchange.request, pending), ...form },
     keep: (name) => inherits && !spent.includes(name),
     values: new Map(values),
+    earlier,
     defer,
   });
 }

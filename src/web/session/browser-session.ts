@@ -47,6 +47,8 @@ export interface Replacement {
   readonly login?: StoredLogin;
   /** Which of the old attributes stay. */
   keep(name: string): boolean;
+  /** Stands in for the old session, if the browser has none. */
+  readonly earlier?: NewSession | undefined;
   /** Attributes to add. Undefined removes one. */
   readonly values?: ReadonlyMap<string, unknown>;
   /** Leave the store as it is until `commit`. */
@@ -175,14 +177,14 @@ export class BrowserSession {
   }
 
   /** Moves to a new id and owner. */
-  replace({ login: given, keep, values = new Map(), defer }: Replacement): Promise<void> {
+  replace({ login: given, keep, values = new Map(), earlier, defer }: Replacement): Promise<void> {
     return this.#inTurn(async () => {
       const old = this.#current();
       const { cookie, limit } = this.#settings;
       const { path, domain } = cookie.attributes;
       const login = given && { ...given, cookie: { name: cookie.name, path, domain } };
       const attributes = new Map([
-        ...[...(old?.record.attributes ?? [])].filter(
+        ...[...((old?.record ?? earlier)?.attributes ?? [])].filter(
           ([name]) => name !== LOGIN && name !== REMEMBERED_SINCE && keep(name),
         ),
         ...(login ? loginAttributes(login) : []),

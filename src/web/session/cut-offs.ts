@@ -1,57 +1,94 @@
-// `revokeAll` must also end logins that are being checked at that moment, in any process. So it
-// leaves the time in the session store, as an empty session that no cookie leads to. That works with
-// every store, an application's own too, and needs no table.
+// A revocation must also end logins that are being checked at that moment, in any process, and
+// cookies that cannot be deleted. So it leaves a cut-off in the session store, which each login
+// looks for. A cut-off covers all of a user's earlier logins, or one device's credential.
 import { BadCredentialsException } from '../../core/exceptions.js';
 import { cutOffTime } from '../../core/identity/sign-in-time.js';
 import { StateKey } from '../../core/scope.js';
-import { hashSecret, randomSecret } from '../../core/secrets.js';
-import { sideKeyOf, userKeyIn } from '../../stores/realm-keys.js';
-import type { StoredSession } from '../../stores/session-store.js';
+import { userKeyIn } from '../../stores/realm-keys.js';
+import type { NewSession, StoredSession } from '../../stores/session-store.js';
 import { currentExchange, type Exchange } from '../exchange.js';
 import type { ChainLogins } from '../login/chain-logins.js';
+import { decodeAttribute } from './attributes.js';
+import { listSideEntries, newSideEntry, saveSideEntry } from './side-entries.js';
+import { deleteSessions } from './user-sessions.js';
 
 /** By user key, the cut-offs that this very request has made. */
 const OWN_CUT_OFFS = new StateKey<ReadonlyMap<string, number>>('own-cut-offs');
 /** Longer than any login takes, a partial one included. */
 const MIN_LIFETIME_SECONDS = 3600;
+/** Well below what a store keeps for one user, as it would drop a cut-off to make room. */
+const MAX_CUT_OFFS = 200;
 
 /** Refuses, from now on, each of the user's logins that began before now. Gives that time. */
 export async function recordCutOff(logins: ChainLogins, username: string): Promise<number> {
-  const { store, calls } = logins.sessions;
-  const userKey = userKeyIn(logins.realm, username);
-  const lifetimes = logins.listeners.map((listener) => listener.credentialLifetimeSeconds ?? 0);
-  const seconds = Math.max(MIN_LIFETIME_SECONDS, ...lifetimes);
   const createdAt = cutOffTime();
-  const marker = {
-    id: hashSecret(randomSecret()),
-    username: sideKeyOf('cut-off', userKey),
-    attributes: new Map<string, string>(),
-    createdAt,
-    idleTimeoutSeconds: seconds,
-    expiresAt: createdAt + seconds * 1000,
-  };
-  await calls.ask(async () => {
-    if ((await store.create(marker)) !== true) throw new TypeError('The cut-off was not stored.');
-  });
+  const marker = newCutOff(logins, username, createdAt, createdAt + lifetimeMs(logins));
+  await saveSideEntry(logins, marker);
   const others = (await cutOffsOf(logins, username)).filter(({ id }) => id !== marker.id);
-  noteOwn(userKey, createdAt, others);
-  for (const other of others) {
-    // Of two that are made at once, only one may delete the other.
-    const isOlder = (other.createdAt - createdAt || other.id.localeCompare(marker.id)) < 0;
-    if (isOlder && other.expiresAt <= marker.expiresAt)
-      await calls.ask(() => store.delete(other.id));
-  }
+  noteOwn(userKeyIn(logins.realm, username), createdAt, others.filter(coversAll));
+  // Of two that are made at once, only one may delete the other.
+  const isOlder = (other: StoredSession): boolean =>
+    (other.createdAt - createdAt || other.id.localeCompare(marker.id)) < 0;
+  await deleteSessions(
+    logins,
+    others.filter((other) => isOlder(other) && other.expiresAt <= marker.expiresAt),
+  );
   return createdAt;
 }
 
-/** Rejects if the user's logins were revoked at or after `since`. */
+/** Refuses one credential from now on, at least until `expiresAt`. */
+export async function cutOffCredential(
+  logins: ChainLogins,
+  username: string,
+  credential: string,
+  expiresAt = 0,
+): Promise<void> {
+  const others = await cutOffsOf(logins, username);
+  if (others.some((other) => credentialIn(other) === credential)) return;
+  const now = cutOffTime();
+  const end = Math.max(expiresAt, now + lifetimeMs(logins));
+  await saveSideEntry(logins, newCutOff(logins, username, now, end, { credential }));
+  if (others.length < MAX_CUT_OFFS) return;
+
+  // The older half become one that covers every login up to their time.
+  const oldest = others.toSorted((a, b) => a.createdAt - b.createdAt).slice(0, MAX_CUT_OFFS / 2);
+  const latest = (field: 'createdAt' | 'expiresAt'): number =>
+    Math.max(...oldest.map((one) => one[field]));
+  await saveSideEntry(
+    logins,
+    newCutOff(logins, username, latest('createdAt'), latest('expiresAt')),
+  );
+  await deleteSessions(logins, oldest);
+}
+
+/** Rejects if the user's logins were revoked at or after `since`, or this credential was. */
 export async function checkNotCutOff(
   logins: ChainLogins,
   username: string,
   since: number,
+  credential?: string,
 ): Promise<void> {
-  if ((await cutOffsOf(logins, username)).every(({ createdAt }) => createdAt < since)) return;
+  if (!isCutOff(await cutOffsOf(logins, username), since, credential)) return;
   throw new BadCredentialsException("The user's logins were revoked after this one began");
+}
+
+/** Whether any of a user's cut-offs covers a login. */
+export function isCutOff(
+  cutOffs: readonly StoredSession[],
+  since: number,
+  credential: string | undefined,
+): boolean {
+  return cutOffs.some((one) =>
+    coversAll(one) ? !(one.createdAt < since) : credentialIn(one) === credential,
+  );
+}
+
+/** A user's cut-offs, of both kinds. */
+export function cutOffsOf(
+  logins: ChainLogins,
+  username: string,
+): Promise<readonly StoredSession[]> {
+  return listSideEntries(logins, { purpose: 'cut-off', username });
 }
 
 /** A request that changes a password may revoke all logins and then sign in: when it did, if so. */
@@ -69,9 +106,26 @@ function noteOwn(userKey: string, time: number, others: readonly StoredSession[]
   exchange.set(OWN_CUT_OFFS, new Map(own).set(userKey, time));
 }
 
-async function cutOffsOf(
-  { realm, sessions: { store, calls } }: ChainLogins,
+function newCutOff(
+  logins: ChainLogins,
   username: string,
-): Promise<readonly StoredSession[]> {
-  return calls.ask(() => store.listByUser(sideKeyOf('cut-off', userKeyIn(realm, username))));
+  createdAt: number,
+  expiresAt: number,
+  values?: { credential: string },
+): NewSession {
+  return newSideEntry(logins, { purpose: 'cut-off', username }, { createdAt, expiresAt }, values);
+}
+
+function lifetimeMs({ listeners }: ChainLogins): number {
+  const lifetimes = listeners.map((listener) => listener.credentialLifetimeSeconds ?? 0);
+  return Math.max(MIN_LIFETIME_SECONDS, ...lifetimes) * 1000;
+}
+
+function credentialIn(cutOff: StoredSession): unknown {
+  return decodeAttribute(cutOff.attributes.get('credential'));
+}
+
+/** One that cannot be read covers all too. */
+function coversAll(cutOff: StoredSession): boolean {
+  return typeof credentialIn(cutOff) !== 'string';
 }

@@ -17,6 +17,9 @@ import { BrowserSession } from './browser-session.js';
 import { loginsOf, presentedSecrets, SESSION, sessionOf } from './session-support.js';
 import type { SessionSettings } from './settings.js';
 
+/** A request can hold hundreds of cookies of one name, and each costs a call to the store. */
+const MAX_COOKIES = 4;
+
 /** Adds the filters that load the session which a request's cookie names, and make its user the caller. */
 export function addSessionFilters(chain: ChainBuilder, settings: SessionSettings): void {
   const context = new BuiltInFilter('context', (exchange, next) => {
@@ -40,21 +43,50 @@ export function addSessionFilters(chain: ChainBuilder, settings: SessionSettings
 
 function restore(
   exchange: Exchange,
-  [secret = '', rival]: readonly string[],
+  secrets: readonly string[],
   settings: SessionSettings,
 ): Awaitable<void> {
-  const session = new BrowserSession(exchange, settings);
-  exchange.set(SESSION, session);
+  const blank = new BrowserSession(exchange, settings);
+  exchange.set(SESSION, blank);
+  const [secret = '', rival] = secrets;
   return attempt(
-    () => {
-      if (rival !== undefined) throw twoCookies(settings.cookie.name);
-      return after(session.load(secret), () => {
+    () =>
+      after(rival === undefined ? blank.load(secret) : chooseSession(exchange, secrets, settings), () => {
+        const session = sessionOf(exchange);
         const { login } = session;
         return login && resume(exchange, session, login);
-      });
-    },
+      }),
     (error) => noteOutage(exchange, error),
   );
+}
+
+/** A browser has several cookies after their domain or path has changed, or if one was planted. */
+async function chooseSession(
+  exchange: Exchange,
+  secrets: readonly string[],
+  settings: SessionSettings,
+): Promise<void> {
+  const { cookie } = settings;
+  const isTooMany = secrets.length > MAX_COOKIES;
+  const found: BrowserSession[] = [];
+  for (const secret of isTooMany ? [] : secrets) {
+    const session = new BrowserSession(exchange, settings);
+    await session.load(secret);
+    if (session.id !== undefined) found.push(session);
+  }
+  const signedIn = found.filter((one) => one.login);
+  if (isTooMany || signedIn.length > 1) {
+    cookie.clearRivals(exchange);
+    throw twoCookies(cookie.name);
+  }
+  cookie.clearDuplicates(exchange);
+  const chosen =
+    signedIn[0] ?? found.find((one) => one.revoked) ?? (found.length === 1 ? found[0] : undefined);
+  const secret = chosen?.secret();
+  if (!chosen || secret === undefined) return;
+  exchange.set(SESSION, chosen);
+  // It may be one of those that were just cleared.
+  cookie.writeSecret(exchange, secret);
 }
 
 /** The session's login passed the gate when it was made. A partial one never becomes the caller. */
@@ -79,7 +111,7 @@ function resume(
 
 /** Picking one could put the user, unawares, into the account of whoever planted it. */
 function twoCookies(name: string): RequestRejectedException {
-  const message = `The browser sent more than one ${name} cookie. Delete this site's cookies`;
+  const message = `The browser sent more than one ${name} cookie. Try again, or delete this site's cookies`;
   return withoutStack(() => new RequestRejectedException(message));
 }
 

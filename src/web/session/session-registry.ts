@@ -7,16 +7,19 @@ import type { SecurityFilterChain } from '../security-filter-chain.js';
 import type { StoredSession } from '../../stores/session-store.js';
 import { tellListeners } from '../logout/sign-out.js';
 import { recordCutOff } from './cut-offs.js';
+import { type Device, dropDevicesUpTo, endCredential, hashedId, listDevices } from './devices.js';
 import { loginsOf, SESSION } from './session-support.js';
-import { storedLoginOf, viewOf } from './stored-login.js';
+import { viewOf } from './stored-login.js';
 import { listSessions, revokeSessions } from './user-sessions.js';
 
-/** One place where a user is signed in. */
+/** One device on which a user is signed in: a browser with a session, a remember-me cookie or both. */
 export interface SessionInformation {
-  /** Names the session to `revoke`. It is safe to show: no cookie can be made from it. */
+  /** Names the device to `revoke`. It is safe to show: no cookie can be made from it. */
   readonly handle: string;
-  /** Whether it is the session of the request being served. */
+  /** Whether the request being served comes from it. */
   readonly current: boolean;
+  /** Whether it stays signed in after its session has ended. */
+  readonly remembered: boolean;
   readonly createdAt: Date;
   readonly lastAccessedAt: Date;
   /** As at the login. */
@@ -25,11 +28,11 @@ export interface SessionInformation {
   readonly userAgent: string | undefined;
 }
 
-/** Lists and ends users' sessions, with their stored remember-me tokens. It checks no permission. */
+/** Lists and ends users' devices, with their sessions and remember-me cookies. It checks no permission. */
 export interface SessionRegistry {
-  /** A user's live sessions, the most recently used first. */
+  /** A user's devices, the most recently used first. */
   list(username: string): Promise<SessionInformation[]>;
-  /** Ends one of them. False if this user has no session with that handle. */
+  /** Signs one of them out for good. False if this user has none with that handle. */
   revoke(username: string, handle: string): Promise<boolean>;
   /**
    * Ends them all, or all but the present request's, and gives their number. It also ends logins
@@ -43,39 +46,35 @@ export function sessionRegistry(chain?: SecurityFilterChain): SessionRegistry {
   const active = chain ?? requireExchange('sessionRegistry()').chain;
   const logins = loginsOf(active);
 
-  async function sessionsOf(username: string, withPartial = false): Promise<StoredSession[]> {
-    return listSessions(logins, checkedName(username), { withPartial });
-  }
-
-  async function revoke(sessions: readonly StoredSession[]): Promise<void> {
-    // Tokens first: if that fails, the sessions are still listed and the call can be repeated.
-    await tellListeners(active, (listener) => listener.revoking?.(sessions.map(viewOf)));
-    await revokeSessions(logins, sessions);
-  }
-
   return {
     async list(username) {
-      const sessions = await sessionsOf(username);
-      return sessions.toSorted((a, b) => b.lastAccessedAt - a.lastAccessedAt).map(describe);
+      return (await listDevices(logins, checkedName(username))).map(describe);
     },
     async revoke(username, handle) {
-      const chosen = (await sessionsOf(username)).filter((one) => handleOf(one) === handle);
-      await revoke(chosen);
-      return chosen.length > 0;
+      const devices = await listDevices(logins, checkedName(username));
+      const device = devices.find((one) => handleOf(one) === handle);
+      if (!device) return false;
+      // Sessions last: if anything fails, the device is still listed and the call can be repeated.
+      await tellListeners(active, (listener) => listener.revoking?.(device.sessions.map(viewOf)));
+      if (device.credential === undefined) await revokeSessions(logins, device.sessions);
+      else await endCredential(logins, username, device.credential);
+      return true;
     },
     async revokeAll(username, options = {}) {
       checkOptions('revokeAll', options, ['keepCurrent']);
       const keepCurrent = booleanOption('keepCurrent', options.keepCurrent, false);
-      // These come before the list is read, so that no login or token can add to it afterwards.
-      const at = await recordCutOff(logins, checkedName(username));
+      // Only for the count, so a failure here must not keep anybody signed in.
+      const devices = await listDevices(logins, checkedName(username)).catch(() => []);
+      // These come before the sessions are read, so that no login or token can add to it afterwards.
+      const at = await recordCutOff(logins, username);
       await tellListeners(active, (listener) => listener.revokingAll?.(username));
       const revocations = logins.stores?.revocations;
       if (revocations) await logins.sessions.calls.ask(() => revocations.revokeUser(username, at));
       noteRevocation(username);
-      const all = await sessionsOf(username, true);
-      const chosen = all.filter((one) => !(keepCurrent && isCurrent(one)));
-      await revokeSessions(logins, chosen);
-      return chosen.filter((one) => !storedLoginOf(one)?.pending).length;
+      const all = await listSessions(logins, username, { withPartial: true });
+      await revokeSessions(logins, all.filter((one) => !(keepCurrent && isCurrent(one))));
+      await dropDevicesUpTo(logins, username, at);
+      return devices.filter(({ sessions }) => !(keepCurrent && sessions.some(isCurrent))).length;
     },
   };
 }
@@ -85,19 +84,20 @@ function checkedName(username: string): string {
   throw new TypeError('Give the name of a user.');
 }
 
-function describe(session: StoredSession): SessionInformation {
-  const login = storedLoginOf(session);
+function describe(device: Device): SessionInformation {
   return {
-    handle: handleOf(session),
-    current: isCurrent(session),
-    createdAt: new Date(session.createdAt),
-    lastAccessedAt: new Date(session.lastAccessedAt),
-    remoteAddress: login?.remoteAddress,
-    userAgent: login?.userAgent,
+    handle: handleOf(device),
+    current: device.sessions.some(isCurrent),
+    remembered: device.remembered,
+    createdAt: new Date(device.createdAt),
+    lastAccessedAt: new Date(device.lastAccessedAt),
+    remoteAddress: device.remoteAddress,
+    userAgent: device.userAgent,
   };
 }
 
-function handleOf({ id }: StoredSession): string {
+function handleOf({ credential, sessions }: Device): string {
+  const id = credential === undefined ? sessions[0]?.id : hashedId(credential);
   return hashSecret(`handle:${id}`).slice(0, 32);
 }
 

@@ -35,8 +35,14 @@ export interface CookieScope {
   readonly domain?: string | undefined;
 }
 
+/** Where a login came from. */
+export interface ClientDetails {
+  readonly remoteAddress?: string | undefined;
+  readonly userAgent?: string | undefined;
+}
+
 /** What a session keeps of a login. It has no place for credentials. */
-export interface StoredLogin {
+export interface StoredLogin extends ClientDetails {
   readonly name: string;
   readonly principal: unknown;
   readonly authorities: readonly string[];
@@ -46,8 +52,8 @@ export interface StoredLogin {
   readonly cookie?: CookieScope | undefined;
   /** Names the form that the login came from. */
   readonly formId?: string | undefined;
-  readonly remoteAddress?: string | undefined;
-  readonly userAgent?: string | undefined;
+  /** With `formId`: when that form's request arrived. */
+  readonly submittedAt?: number | undefined;
 }
 
 const MAX_USER_AGENT_LENGTH = 256;
@@ -64,6 +70,13 @@ export function toStoredLogin(
     authorities: authentication.authorities,
     facts: requireFacts({ ...factsOf(authentication), ...(pending && { level: 'partial' }) }),
     pending,
+    ...clientOf(from),
+  };
+}
+
+/** What is kept of a request, so that a user can tell one device from another. */
+export function clientOf(from: SecurityRequest): ClientDetails {
+  return {
     remoteAddress: from.remoteAddress,
     userAgent: from.header('user-agent')?.slice(0, MAX_USER_AGENT_LENGTH),
   };
@@ -119,8 +132,10 @@ export function toAuthentication(login: StoredLogin): Authentication {
 
 /** A session as plug-ins see it. */
 export function viewOf(session: NewSession): SessionView {
+  const login = storedLoginOf(session);
   return {
-    level: storedLoginOf(session)?.facts.level,
+    username: login?.name,
+    level: login?.facts.level,
     get: (name) => decodeAttribute(session.attributes.get(pluginAttribute(name))),
   };
 }

@@ -5,6 +5,8 @@ import type { ChainLogins } from '../login/chain-logins.js';
 /** One user may have a thousand sessions, and must not fill a connection pool's queue with them. */
 const MAX_PARALLEL_CALLS = 4;
 
+type Named = Pick<StoredSession, 'id'>;
+
 /** A user's live sessions in the chain's realm. */
 export async function listSessions(
   { realm, sessions: { store, calls } }: ChainLogins,
@@ -19,13 +21,23 @@ export async function listSessions(
   return [...partial, ...(await calls.ask(() => store.listByUser(key)))];
 }
 
-/** Marks sessions as revoked, a few at a time. */
-export async function revokeSessions(
+/** Marks sessions as revoked. */
+export function revokeSessions(logins: ChainLogins, chosen: readonly Named[]): Promise<void> {
+  return endEach(logins, chosen, 'revoke');
+}
+
+/** Removes sessions, or side entries. */
+export function deleteSessions(logins: ChainLogins, chosen: readonly Named[]): Promise<void> {
+  return endEach(logins, chosen, 'delete');
+}
+
+async function endEach(
   { sessions: { store, calls } }: ChainLogins,
-  chosen: readonly StoredSession[],
+  chosen: readonly Named[],
+  method: 'revoke' | 'delete',
 ): Promise<void> {
   for (let start = 0; start < chosen.length; start += MAX_PARALLEL_CALLS) {
     const batch = chosen.slice(start, start + MAX_PARALLEL_CALLS);
-    await Promise.all(batch.map(async ({ id }) => calls.ask(() => store.revoke(id))));
+    await Promise.all(batch.map(async ({ id }) => calls.ask(() => store[method](id))));
   }
 }

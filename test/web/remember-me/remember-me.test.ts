@@ -452,7 +452,7 @@ describe('stored tokens', () => {
 
     const asleep = await remembered(site);
     advanceClock(7200);
-    expect(await registry.revokeAll('ann')).toBe(0);
+    expect(await registry.revokeAll('ann')).toBe(1);
     expect(await asleep.user()).toBeNull();
   });
 

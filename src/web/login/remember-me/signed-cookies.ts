@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { RememberMeAuthenticationException, type UserDetails } from '../../../core/index.js';
-import { secretsEqual } from '../../../plugin/index.js';
-import type { Issued, LoadUser, Redeemed, RememberMeScheme } from './scheme.js';
+import { type DeviceCredential, secretsEqual } from '../../../plugin/index.js';
+import type { Inspected, Issued, LoadUser, Redeemed, RememberMeScheme } from './scheme.js';
 
 const MD5_HEX_LENGTH = 32;
 
@@ -19,7 +19,8 @@ export class SignedCookies implements RememberMeScheme {
 
   issue(user: UserDetails, signedInAt: number): Issued {
     const expiry = String(Math.floor(signedInAt) + this.#lifetimeSeconds * 1000);
-    return { parts: [user.username, expiry, 'SHA256', this.#sign('SHA256', user, expiry)] };
+    const parts = [user.username, expiry, 'SHA256', this.#sign('SHA256', user, expiry)];
+    return { parts, credential: this.#credentialOf(expiry) };
   }
 
   async redeem(parts: readonly string[], loadUser: LoadUser): Promise<Redeemed> {
@@ -38,8 +39,19 @@ export class SignedCookies implements RememberMeScheme {
     if (!secretsEqual(signature, this.#sign(algorithm, found.user, expiry))) {
       throw new RememberMeAuthenticationException('Its signature does not fit the password or key');
     }
-    // The format has no place for the time of issue.
-    return { found, signedInAt: Number(expiry) - this.#lifetimeSeconds * 1000 };
+    return { found, credential: this.#credentialOf(expiry) };
+  }
+
+  async inspect(parts: readonly string[], loadUser: LoadUser): Promise<Inspected> {
+    const { found, credential } = await this.redeem(parts, loadUser);
+    return { username: found.user.username, id: credential.id, state: 'current' };
+  }
+
+  /** The format has no place for an id or the time of issue. Its signed expiry stands for both. */
+  #credentialOf(expiry: string): DeviceCredential {
+    const expiresAt = Number(expiry);
+    const signedInAt = expiresAt - this.#lifetimeSeconds * 1000;
+    return { id: `signed until ${expiresAt}`, signedInAt, expiresAt };
   }
 
   #sign(algorithm: 'SHA256' | 'MD5', { username, password }: UserDetails, expiry: string): string {

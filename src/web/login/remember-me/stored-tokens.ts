@@ -5,14 +5,16 @@ import {
   type UserDetails,
 } from '../../../core/index.js';
 import {
+  type DeviceCredential,
   hashSecret,
+  type KeptCredential,
   secretsEqual,
   type StoreCalls,
   userKeyIn,
   usernameOfKey,
 } from '../../../plugin/index.js';
 import type { RememberedLogin, RememberMeStore } from '../../../stores/index.js';
-import type { Issued, LoadUser, Redeemed, RememberMeScheme } from './scheme.js';
+import type { Inspected, Issued, LoadUser, Redeemed, RememberMeScheme } from './scheme.js';
 
 /** How `StoredTokens` works. */
 export interface StoredTokenSettings {
@@ -49,14 +51,14 @@ export class StoredTokens implements RememberMeScheme {
     const login = { series, username, token: this.#stored(token), lastUsedAt: Date.now() };
     await calls.ask(() => store.create(login, lifetimeSeconds));
     calls.cleanUp(() => store.deleteExpired?.(Date.now() - lifetimeSeconds * 1000));
-    return { series, parts: [series, token] };
+    return { credential: this.#credentialOf(series), parts: [series, token] };
   }
 
   async redeem(parts: readonly string[], loadUser: LoadUser): Promise<Redeemed> {
     const { store, calls, lifetimeSeconds } = this.#settings;
     const { login, owner, overtaken } = await this.#verify(parts);
     const { series, username } = login;
-    const proved = { found: await loadUser(owner), series, signedInAt: startOf(series) ?? 0 };
+    const proved = { found: await loadUser(owner), credential: this.#credentialOf(series) };
     // One rotation a grace period, or a slow request could fall two tokens behind.
     const isFresh = login.previousToken !== null && this.#isInGrace(login);
     if (isFresh) return { ...proved, overtaken };
@@ -67,6 +69,27 @@ export class StoredTokens implements RememberMeScheme {
     if (won === true) return { ...proved, parts: [series, token] };
     // Lost to a parallel request, or to a logout.
     return { ...proved, overtaken: (await this.#verify(parts)).overtaken };
+  }
+
+  async inspect(parts: readonly string[]): Promise<Inspected> {
+    const { login, owner, state } = await this.#find(parts);
+    return { username: owner, id: login.series, state };
+  }
+
+  /** A user's logins that still work. A store that cannot list them is asked for the `known` ones. */
+  async list(username: string, known: readonly string[]): Promise<KeptCredential[]> {
+    const { store, calls, realm, cookieScope } = this.#settings;
+    const key = userKeyIn(realm, username);
+    const logins = [...((await calls.ask(() => store.listByUser?.(key))) ?? [])];
+    for (const series of store.listByUser ? [] : known) {
+      const login = await calls.ask(() => store.load(series));
+      if (login && this.#ownerIn(login, series) === username) logins.push(login);
+    }
+    const byHash = new Map(known.map((series) => [`sha256:${hashSecret(series)}`, series]));
+    return logins
+      .map(({ series, lastUsedAt }) => ({ series: byHash.get(series) ?? series, lastUsedAt }))
+      .filter((one) => fitsCookie(one.series, cookieScope) && Date.now() < this.#expiryOf(one))
+      .map(({ series, lastUsedAt }) => ({ id: series, lastUsedAt }));
   }
 
   /** Whose login a series is, or undefined if it has been deleted. */
@@ -94,6 +117,14 @@ export class StoredTokens implements RememberMeScheme {
   async #verify(
     parts: readonly string[],
   ): Promise<{ login: RememberedLogin; owner: string; overtaken: boolean }> {
+    const { login, owner, state } = await this.#find(parts);
+    if (state === 'stale') throw new StolenCookie(owner);
+    return { login, owner, overtaken: state === 'replaced' };
+  }
+
+  async #find(
+    parts: readonly string[],
+  ): Promise<{ login: RememberedLogin; owner: string; state: Inspected['state'] }> {
     const { store, calls } = this.#settings;
     const series = seriesIn(parts);
     const token = parts[1] ?? '';
@@ -105,14 +136,17 @@ export class StoredTokens implements RememberMeScheme {
     if (!(Date.now() < this.#expiryOf(login))) {
       throw new RememberMeAuthenticationException('It has expired');
     }
-    if (matches(token, login.token)) return { login, owner, overtaken: false };
-    if (matches(token, login.previousToken) && this.#isInGrace(login)) {
-      return { login, owner, overtaken: true };
-    }
-    throw new StolenCookie(owner);
+    if (matches(token, login.token)) return { login, owner, state: 'current' };
+    const isReplaced = matches(token, login.previousToken) && this.#isInGrace(login);
+    return { login, owner, state: isReplaced ? 'replaced' : 'stale' };
   }
 
-  #expiryOf({ series, lastUsedAt }: RememberedLogin): number {
+  #credentialOf(series: string): DeviceCredential {
+    const expiresAt = this.#expiryOf({ series, lastUsedAt: Date.now() });
+    return { id: series, signedInAt: startOf(series) ?? 0, expiresAt };
+  }
+
+  #expiryOf({ series, lastUsedAt }: Pick<RememberedLogin, 'series' | 'lastUsedAt'>): number {
     const { lifetimeSeconds, absoluteTimeoutSeconds } = this.#settings;
     const end = (startOf(series) ?? Infinity) + absoluteTimeoutSeconds * 1000;
     return Math.min(lastUsedAt + lifetimeSeconds * 1000, end);
