@@ -42,7 +42,9 @@ export interface RememberMeStore {
    * listed only once it comes back. A store that keeps only a series' SHA-256 gives `sha256:` and
    * that in hex as the series, and takes the same in `delete`.
    */
-  listByUser?(username: string): Awaitable<readonly Pick<RememberedLogin, 'series' | 'lastUsedAt'>[]>;
+  listByUser?(
+    username: string,
+  ): Awaitable<readonly Pick<RememberedLogin, 'series' | 'lastUsedAt'>[]>;
 
   /** Removes all of a user's logins. */
   deleteByUser(username: string): Awaitable<void>;

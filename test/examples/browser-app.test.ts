@@ -148,6 +148,21 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
       }
     });
 
+    it('takes a double click on "Sign in" for one login', async () => {
+      const page = await open('/sessions');
+      await page.getByLabel('Username').fill('ann');
+      await page.getByLabel('Password').fill('password');
+      await page.getByLabel('Keep me signed in').check();
+      // The second click comes while the password of the first is being checked.
+      await page.getByRole('button', { name: 'Sign in' }).evaluate((button) => {
+        button.click();
+        setTimeout(() => button.click(), 20);
+      });
+      await page.getByRole('heading', { name: 'Where you are signed in' }).waitFor();
+      await page.reload();
+      expect(await page.getByRole('listitem').count()).toBe(1);
+    });
+
     it('counts a line break once, and keeps the text of a note that it refuses', async () => {
       const page = await open('/notes');
       await signIn(page, 'bob');

@@ -1,7 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import formbody from '@fastify/formbody';
-import Fastify, { type FastifyError, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
-import { logout, type SecurityFilterChain, type SessionInformation, sessionRegistry } from 'wardkeep';
+import Fastify, {
+  type FastifyError,
+  type FastifyInstance,
+  type FastifyReply,
+  type FastifyRequest,
+} from 'fastify';
+import {
+  logout,
+  type SecurityFilterChain,
+  type SessionInformation,
+  sessionRegistry,
+} from 'wardkeep';
 import { secure } from 'wardkeep/fastify';
 import { html, type Html } from './html.js';
 import { flash, form, HTML_TYPE, page, STYLESHEET } from './layout.js';
@@ -30,7 +40,9 @@ export async function createApp(security: SecurityFilterChain): Promise<FastifyI
   app.setErrorHandler((error: FastifyError, _request, reply) => {
     // Fastify's own refusals of a request's body. Wardkeep answers its exceptions itself.
     if (!error.code?.startsWith('FST_') || (error.statusCode ?? 500) >= 500) throw error;
-    const advice = html`<p>That form was too large, or could not be read. Go back and try again.</p>`;
+    const advice = html`<p>
+      That form was too large, or could not be read. Go back and try again.
+    </p>`;
     return show(reply.code(error.statusCode ?? 400), 'Not saved', advice);
   });
   addNoteRoutes(app, new Notes());
@@ -64,18 +76,22 @@ function addNoteRoutes(app: FastifyInstance, notes: Notes): void {
 
   const properties = { text: { type: 'string' }, formId: { type: 'string', maxLength: 36 } };
   const schema = { body: { type: 'object', required: ['text'], properties } };
-  app.post<{ Body: { text: string; formId?: string } }>('/notes', { schema }, async (request, reply) => {
-    // A browser counts a line break as one character, and sends two.
-    const text = request.body.text.replaceAll('\r\n', '\n').trim();
-    const { formId = randomUUID() } = request.body;
-    let problem = problemWith(text);
-    if (!problem && !notes.add({ owner: nameOf(request), text, formId })) {
-      problem = 'You have no room for another note.';
-    }
-    if (problem) return showNotes(reply.code(400), { text, problem });
-    await flash('Added.');
-    return reply.redirect('/notes', 303);
-  });
+  app.post<{ Body: { text: string; formId?: string } }>(
+    '/notes',
+    { schema },
+    async (request, reply) => {
+      // A browser counts a line break as one character, and sends two.
+      const text = request.body.text.replaceAll('\r\n', '\n').trim();
+      const { formId = randomUUID() } = request.body;
+      let problem = problemWith(text);
+      if (!problem && !notes.add({ owner: nameOf(request), text, formId })) {
+        problem = 'You have no room for another note.';
+      }
+      if (problem) return showNotes(reply.code(400), { text, problem });
+      await flash('Added.');
+      return reply.redirect('/notes', 303);
+    },
+  );
 
   app.get<{ Params: { id: string } }>('/notes/:id', async (request, reply) => {
     const note = await notes.find(Number(request.params.id));
@@ -96,7 +112,8 @@ function noteFields(draft: Draft | undefined): Html {
   return html`<input type="hidden" name="formId" value="${randomUUID()}" />
     <label for="text">New note</label>
     ${draft && html`<p id="problem" role="alert">${draft.problem}</p>`}
-    <textarea id="text" name="text" rows="4" maxlength="${MAX_NOTE_LENGTH}" required ${invalid}>${draft?.text}</textarea>
+    <textarea id="text" name="text" rows="4" maxlength="${MAX_NOTE_LENGTH}" required ${invalid}>
+${draft?.text}</textarea>
     <button>Add</button>`;
 }
 

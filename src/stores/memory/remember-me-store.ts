@@ -43,7 +43,9 @@ export class InMemoryRememberMeStore implements RememberMeStore {
   }
 
   listByUser(username: string): Pick<RememberedLogin, 'series' | 'lastUsedAt'>[] {
-    return this.#logins.valuesOf(username).map(({ series, lastUsedAt }) => ({ series, lastUsedAt }));
+    return this.#logins
+      .valuesOf(username)
+      .map(({ series, lastUsedAt }) => ({ series, lastUsedAt }));
   }
 
   deleteByUser(username: string): void {

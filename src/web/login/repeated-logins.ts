@@ -74,7 +74,7 @@ async function lock(
   source: string,
 ): Promise<() => Promise<void>> {
   const { store, calls } = logins.sessions;
-  // A few locks for each user, since a store may keep something for each owner that it has seen.
+  // Sixteen locks for each user, so that an account cannot make up new owners in the store.
   const key = { purpose: `lock-${hashSecret(source).charAt(0)}`, username } as const;
   const limit = { maximumSessions: 1, preventsLogin: true };
   for (let tries = 0; tries < MAX_LOCK_TRIES; tries++) {

@@ -203,7 +203,14 @@ function replaceSession(
   login: Admitted,
   defer: boolean,
 ): Promise<void> {
-  const { authentication, required, formId, earlier, rememberMe = false, sessionValues = {} } = login;
+  const {
+    authentication,
+    required,
+    formId,
+    earlier,
+    rememberMe = false,
+    sessionValues = {},
+  } = login;
   const owner = session.login?.name;
   const inherits = owner === undefined || owner === authentication.name;
   // A remembered user may yet be asked for the password, and should then get to that page.

@@ -6,7 +6,12 @@ import type { SecurityRequest } from '../../core/security-request.js';
 import { askService } from '../../core/timeout.js';
 import type { NewSession, StoredSession } from '../../stores/session-store.js';
 import type { ChainLogins } from '../login/chain-logins.js';
-import { DEVICE_CREDENTIAL, type DeviceCredential, type KeptCredential, type LoginListener } from '../login/hooks.js';
+import {
+  DEVICE_CREDENTIAL,
+  type DeviceCredential,
+  type KeptCredential,
+  type LoginListener,
+} from '../login/hooks.js';
 import { decodeAttribute } from './attributes.js';
 import { cutOffCredential, cutOffsOf, isCutOff } from './cut-offs.js';
 import { listSideEntries, newSideEntry, saveSideEntry } from './side-entries.js';
@@ -103,7 +108,9 @@ export async function endCredential(
   }
   // Only now, so that a session which the credential is opening is either found or refused.
   const sessions = await listSessions(logins, username, { withPartial: true });
-  const own = sessions.filter((one) => one.id !== spare && hashedId(credentialOf(one) ?? '') === hashedId(id));
+  const own = sessions.filter(
+    (one) => one.id !== spare && hashedId(credentialOf(one) ?? '') === hashedId(id),
+  );
   await revokeSessions(logins, own);
   await deleteSessions(logins, entries);
 }
@@ -125,7 +132,10 @@ export async function dropDevicesUpTo(
   time: number,
 ): Promise<void> {
   const entries = await entriesOf(logins, username);
-  await deleteSessions(logins, entries.filter(({ credential }) => credential.signedInAt <= time));
+  await deleteSessions(
+    logins,
+    entries.filter(({ credential }) => credential.signedInAt <= time),
+  );
 }
 
 /**

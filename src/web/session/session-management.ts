@@ -51,11 +51,14 @@ function restore(
   const [secret = '', rival] = secrets;
   return attempt(
     () =>
-      after(rival === undefined ? blank.load(secret) : chooseSession(exchange, secrets, settings), () => {
-        const session = sessionOf(exchange);
-        const { login } = session;
-        return login && resume(exchange, session, login);
-      }),
+      after(
+        rival === undefined ? blank.load(secret) : chooseSession(exchange, secrets, settings),
+        () => {
+          const session = sessionOf(exchange);
+          const { login } = session;
+          return login && resume(exchange, session, login);
+        },
+      ),
     (error) => noteOutage(exchange, error),
   );
 }

@@ -72,7 +72,10 @@ export function sessionRegistry(chain?: SecurityFilterChain): SessionRegistry {
       if (revocations) await logins.sessions.calls.ask(() => revocations.revokeUser(username, at));
       noteRevocation(username);
       const all = await listSessions(logins, username, { withPartial: true });
-      await revokeSessions(logins, all.filter((one) => !(keepCurrent && isCurrent(one))));
+      await revokeSessions(
+        logins,
+        all.filter((one) => !(keepCurrent && isCurrent(one))),
+      );
       await dropDevicesUpTo(logins, username, at);
       return devices.filter(({ sessions }) => !(keepCurrent && sessions.some(isCurrent))).length;
     },

@@ -44,6 +44,9 @@ describe.skipIf(!hasRedis)('on one server', () => {
 
   devicesContract('Redis', () => {
     const options = { client: connections[turn++ % 2].client, timeoutMs: 30_000 };
-    return { sessions: new RedisSessionStore(options), rememberMe: new RedisRememberMeStore(options) };
+    return {
+      sessions: new RedisSessionStore(options),
+      rememberMe: new RedisRememberMeStore(options),
+    };
   });
 });

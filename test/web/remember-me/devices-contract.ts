@@ -3,7 +3,14 @@ import { describe, expect, it } from 'vitest';
 import { sessionRegistry } from 'wardkeep';
 import { encodeParts } from '../../../src/web/login/remember-me/cookie-format.js';
 import { advanceClock } from '../session/clock.js';
-import { KEY, managerFor, siteSecurity, someUsers, startSite, tokenInPage } from '../session/site.js';
+import {
+  KEY,
+  managerFor,
+  siteSecurity,
+  someUsers,
+  startSite,
+  tokenInPage,
+} from '../session/site.js';
 
 const REMEMBER = { 'remember-me': 'on' };
 const IDLE_SECONDS = 31 * 60;
@@ -25,7 +32,10 @@ export function devicesContract(name: string, newStores) {
       return startSite(
         siteSecurity(manager)
           .sessionManagement({ store: sessions, timeoutMs: 30_000, ...limit })
-          .rememberMe({ timeoutMs: 30_000, ...(kind === 'signed' ? { key: KEY } : { store: rememberMe }) }),
+          .rememberMe({
+            timeoutMs: 30_000,
+            ...(kind === 'signed' ? { key: KEY } : { store: rememberMe }),
+          }),
       );
     };
     const [site, other] = [await startOne(), await startOne()];
@@ -82,7 +92,10 @@ export function devicesContract(name: string, newStores) {
     });
 
     describe.each([false, true])('at a limit that prevents logins: %s', (prevents) => {
-      const limitOf = (maximumSessions) => ({ maximumSessions, maxSessionsPreventsLogin: prevents });
+      const limitOf = (maximumSessions) => ({
+        maximumSessions,
+        maxSessionsPreventsLogin: prevents,
+      });
 
       it('take one place, however often they are reopened', async () => {
         const { username, agents, device } = await start(kind, limitOf(2));
@@ -133,7 +146,10 @@ export function devicesContract(name: string, newStores) {
     const browsers = [];
     for (const age of [5000, 10_000]) {
       const series = randomBytes(12).toString('hex');
-      await rememberMe.create({ series, username, token: 't', lastUsedAt: Date.now() - age }, 86_400);
+      await rememberMe.create(
+        { series, username, token: 't', lastUsedAt: Date.now() - age },
+        86_400,
+      );
       browsers.push(site.browser());
       browsers.at(-1).jar.set('remember-me', encodeParts([series, 't']));
     }

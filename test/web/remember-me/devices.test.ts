@@ -1,9 +1,22 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
-import { currentSession, InMemoryRememberMeStore, InMemorySessionStore, sessionRegistry } from 'wardkeep';
+import {
+  currentSession,
+  InMemoryRememberMeStore,
+  InMemorySessionStore,
+  sessionRegistry,
+} from 'wardkeep';
 import { decodeParts, encodeParts } from '../../../src/web/login/remember-me/cookie-format.js';
 import { advanceClock } from '../session/clock.js';
-import { captureLog, KEY, managerFor, siteSecurity, someUsers, startSite, tokenInPage } from '../session/site.js';
+import {
+  captureLog,
+  KEY,
+  managerFor,
+  siteSecurity,
+  someUsers,
+  startSite,
+  tokenInPage,
+} from '../session/site.js';
 import { unreliable } from '../session/unreliable-store.js';
 import { reopen } from './devices-contract.js';
 
@@ -98,7 +111,8 @@ describe.each([
     const browser = site.browser();
     await browser.get('/public/fill');
     const _csrf = tokenInPage((await browser.get('/login')).text);
-    const post = (one) => one.postForm('/login', { username: 'ann', password: 'password', _csrf, ...REMEMBER });
+    const post = (one) =>
+      one.postForm('/login', { username: 'ann', password: 'password', _csrf, ...REMEMBER });
     async function expectOneLogin() {
       expect((await browser.get('/sensitive/a')).json).toEqual({ user: 'ann', level: 'full' });
       expect((await browser.get('/cart')).json).toBe(3);
@@ -121,7 +135,9 @@ describe.each([
     const { users, browser, post, expectOneLogin } = await start();
     let release;
     const lookUp = vi.spyOn(users, 'get');
-    lookUp.mockImplementationOnce((name) => new Promise((done) => (release = done)).then(() => users.get(name)));
+    lookUp.mockImplementationOnce((name) =>
+      new Promise((done) => (release = done)).then(() => users.get(name)),
+    );
     const first = post(browser.copy());
     await vi.waitFor(() => expect(release).toBeDefined(), 10_000);
     // The two must arrive in different milliseconds.

@@ -75,8 +75,14 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
   async function start() {
     const context = await chromium.newContext();
     onTestFinished(() => context.close());
+    // An icon is fetched at any moment, and its request would sign a remembered browser in.
+    await context.route('**/favicon.ico', (route) => route.abort());
     const page = await context.newPage();
-    const [manager, store, tokens] = [managerFor(), new InMemorySessionStore(), new InMemoryRememberMeStore()];
+    const [manager, store, tokens] = [
+      managerFor(),
+      new InMemorySessionStore(),
+      new InMemoryRememberMeStore(),
+    ];
     async function deploy(cookie, host = 'app') {
       const security = siteSecurity(manager).sessionManagement({ store, cookie });
       const site = await startSite(security.rememberMe({ store: tokens, cookie }));
@@ -87,11 +93,16 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
       await page.getByLabel('Username').fill(username);
       await page.getByLabel('Password', { exact: true }).fill('password');
       await page.getByLabel('Keep me signed in').check();
-      await Promise.all([page.waitForEvent('load'), page.getByRole('button', { name: 'Sign in' }).click()]);
+      await Promise.all([
+        page.waitForEvent('load'),
+        page.getByRole('button', { name: 'Sign in' }).click(),
+      ]);
     }
     const userAt = async (url: string) => (await (await page.goto(url)).json()).user;
     const scopesOf = async (name: string) =>
-      (await context.cookies()).filter((one) => one.name === name).map(({ domain, path }) => domain + path);
+      (await context.cookies())
+        .filter((one) => one.name === name)
+        .map(({ domain, path }) => domain + path);
     return { context, page, deploy, signIn, userAt, scopesOf };
   }
 
@@ -99,15 +110,24 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
     [{}, { domain: 'site.localhost' }, '.site.localhost/'],
     [{ domain: 'site.localhost' }, {}, 'app.site.localhost/'],
     [{ path: '/public' }, {}, 'app.site.localhost/'],
-  ])('a change from %j to %j lets the user sign in, and leaves one cookie', async (from, to, left) => {
-    const { context, deploy, signIn, userAt, scopesOf } = await start();
-    await signIn(await deploy(from), 'ann');
-    const origin = await deploy(to);
-    await signIn(origin, 'bob');
-    expect([await userAt(`${origin}/public/who`), await scopesOf('SESSION')]).toEqual(['bob', [left]]);
-    await context.clearCookies({ name: 'SESSION' });
-    expect([await userAt(`${origin}/public/who`), await scopesOf('remember-me')]).toEqual(['bob', [left]]);
-  });
+  ])(
+    'a change from %j to %j lets the user sign in, and leaves one cookie',
+    async (from, to, left) => {
+      const { context, deploy, signIn, userAt, scopesOf } = await start();
+      await signIn(await deploy(from), 'ann');
+      const origin = await deploy(to);
+      await signIn(origin, 'bob');
+      expect([await userAt(`${origin}/public/who`), await scopesOf('SESSION')]).toEqual([
+        'bob',
+        [left],
+      ]);
+      await context.clearCookies({ name: 'SESSION' });
+      expect([await userAt(`${origin}/public/who`), await scopesOf('remember-me')]).toEqual([
+        'bob',
+        [left],
+      ]);
+    },
+  );
 
   it("a sibling's login is never taken for the user's own, and is refused only once", async () => {
     const { page, deploy, signIn, userAt } = await start();

@@ -68,7 +68,7 @@ export class RememberMeService implements LoginListener {
       cookie.clearRivals(context);
       return undefined;
     }
-    return this.#redeem(context, value).catch(async (error: unknown) => {
+    return this.#redeem(context, value, values.length > 1).catch(async (error: unknown) => {
       if (error instanceof StolenCookie) await this.#answerTheft(context, error);
       throw error;
     });
@@ -144,8 +144,6 @@ export class RememberMeService implements LoginListener {
     const best = stolen ?? working.find(({ state }) => state === 'current') ?? working[0];
     if (best && !stolen && !working.every((one) => isSameLogin(one, best))) return undefined;
     this.#settings.cookie.clearDuplicates(context);
-    // It may be one of those that were just cleared. A replaced token must not overwrite a newer one.
-    if (best?.state === 'current') this.#setCookie(context, decodeParts(best.value));
     return best?.value ?? '';
   }
 
@@ -206,16 +204,25 @@ export class RememberMeService implements LoginListener {
   async #remember(context: LoginContext, authentication: Authentication): Promise<void> {
     const { scheme, users } = this.#settings;
     const { signedInAt = Date.now() } = factsOf(authentication);
-    const { parts, credential } = await scheme.issue(await users.behind(authentication), signedInAt);
+    const { parts, credential } = await scheme.issue(
+      await users.behind(authentication),
+      signedInAt,
+    );
     await context.devices.remember(authentication.name, credential);
     this.#setCookie(context, parts);
   }
 
-  async #redeem(context: LoginContext, cookie: string): Promise<LoginProof> {
+  async #redeem(
+    context: LoginContext,
+    cookie: string,
+    hadDuplicates: boolean,
+  ): Promise<LoginProof> {
     const { scheme, users } = this.#settings;
     const redeemed = await scheme.redeem(decodeParts(cookie), (name) => users.load(name));
     // At once: the old token is spent, whatever fails next.
     if (redeemed.parts) this.#setCookie(context, redeemed.parts);
+    // It may be one of those that were just cleared. A replaced token must not overwrite a newer one.
+    else if (hadDuplicates && !redeemed.overtaken) this.#setCookie(context, decodeParts(cookie));
     const { credential, overtaken, found } = redeemed;
     const { id, signedInAt } = credential;
     context.set(REDEEMED, credential);
