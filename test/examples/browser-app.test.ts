@@ -231,8 +231,10 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
       await neighbour(`<script>document.cookie = 'XSRF-TOKEN=planted'</script>
         <form method="post" action="${site.origin}/public/a"><input name="_csrf" value="planted"><button>Win</button></form>`),
     );
+    const answered = page.waitForResponse(`${site.origin}/public/a`);
     await press(page, 'Win');
-    expect(await page.content()).toContain('csrf_token_invalid');
+    expect((await answered).status()).toBe(403);
+    expect(await page.getByRole('alert').textContent()).toMatch(/That form has expired/);
     await page.goto(`${site.origin}/public/a`);
     const post = "fetch('/public/a', { method: 'POST', headers: { 'X-XSRF-TOKEN': 'planted' } })";
     expect(await page.evaluate(`${post}.then((answer) => answer.status)`)).toBe(200);

@@ -80,8 +80,15 @@ async function lock(
   for (let tries = 0; tries < MAX_LOCK_TRIES; tries++) {
     const createdAt = Date.now();
     const entry = newSideEntry(logins, key, { createdAt, expiresAt: createdAt + LOCK_LIFETIME_MS });
-    if (await calls.ask(() => store.create(entry, { limit })))
-      return () => deleteSessions(logins, [entry]);
+    const release = (): Promise<void> => deleteSessions(logins, [entry]);
+    const taking = Promise.resolve().then(() => store.create(entry, { limit }));
+    try {
+      if (await calls.ask(() => taking)) return release;
+    } catch (outage) {
+      // If the store takes it after all, the user's next try must not have to wait.
+      taking.then(release).catch(() => undefined);
+      throw outage;
+    }
     await delay(LOCK_RETRY_MS);
   }
   return () => Promise.resolve();

@@ -86,6 +86,23 @@ describe('a signed cookie', () => {
   }, 120_000);
 });
 
+it.each(['lock', 'session'])('a login whose %s is stored too late leaves nothing', async (late) => {
+  captureLog();
+  const store = new InMemorySessionStore();
+  const site = await startSite(siteSecurity().sessionManagement({ store, timeoutMs: 200 }));
+  const [create, deleted] = [store.create.bind(store), vi.spyOn(store, 'delete')];
+  let finish;
+  vi.spyOn(store, 'create').mockImplementation((entry, options) => {
+    if ((entry.username === 'ann') !== (late === 'session')) return create(entry, options);
+    return new Promise((done) => (finish = () => done(create(entry, options))));
+  });
+  expect((await site.browser().signIn()).status).toBe(503);
+  deleted.mockClear();
+  finish();
+  await vi.waitFor(() => expect(deleted).toHaveBeenCalledOnce(), 10_000);
+  expect(store.size).toBe(0);
+});
+
 it('revokeAll ends sessions even while the token store is down', async () => {
   captureLog();
   const { store, control } = unreliable(new InMemoryRememberMeStore());
