@@ -46,7 +46,7 @@ export interface Replacement {
   /** Without one, the new session is nobody's. */
   readonly login?: StoredLogin;
   /** Which of the old attributes stay. */
-  keep(name: string): boolean;
+  readonly keep: (name: string) => boolean;
   /** Stands in for the old session, if the browser has none. */
   readonly earlier?: NewSession | undefined;
   /** Attributes to add. Undefined removes one. */
