@@ -1,0 +1,23 @@
+import type { HostReading, ReadRequest } from '../../web/matching/host-readings.js';
+import { basePath } from './config.js';
+
+/** The readings for Next's own URLs. Rewrites depend on headers, and are judged by the proxy. */
+export const NEXT_READINGS: readonly HostReading[] = [
+  { read: pageOfData },
+  { read: sourceOfImage, replacesPath: true },
+];
+
+/** The page behind a URL for its data. Next takes most of these forms off before the proxy runs. */
+function pageOfData({ rawPath }: ReadRequest): string | undefined {
+  const page = rawPath
+    .replace(/\/_next\/data\/[^/]+(\/.*)\.json$/, '$1')
+    .replace(/\.segments\/.*\.segment(?:\.rsc)?$|\.rsc$/, '');
+  return page === rawPath ? undefined : page.replace(/\/index$/, '/');
+}
+
+/** The local file that the image optimizer is asked for. */
+function sourceOfImage(request: ReadRequest): string[] | undefined {
+  if (request.rawPath.replace(/\/$/, '') !== `${basePath()}/_next/image`) return undefined;
+  const sources = request.query.getAll('url').filter((url) => url.startsWith('/'));
+  return sources.length > 0 ? sources : undefined;
+}

@@ -1,0 +1,7 @@
+import { currentUser } from '../../../../security.js';
+
+export const generateStaticParams = () => [{ id: 'built' }];
+
+export default async function Cached() {
+  return <h1>{`Hello ${(await currentUser())?.username}`}</h1>;
+}

@@ -1,0 +1,3 @@
+export { default } from '../../cached/[id]/page.js';
+
+export const generateStaticParams = () => [];

@@ -1,0 +1,3 @@
+export default function Payroll() {
+  return <h1>secret payroll</h1>;
+}

@@ -1,0 +1,3 @@
+import { page } from '../../../security.js';
+
+export default page(async () => <h1>secret salaries</h1>, { preAuthorize: "hasRole('ADMIN')" });
