@@ -1,5 +1,6 @@
 import type { Awaitable } from '../../core/awaitable.js';
 import { ConfigurationError, SecurityException } from '../../core/exceptions.js';
+import { log } from '../../core/logger.js';
 import { runInScope } from '../../core/scope.js';
 import { BuiltInFilter } from '../../web/built-in-filter.js';
 import type { Exchange } from '../../web/exchange.js';
@@ -7,6 +8,7 @@ import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import { SecurityFilterChain } from '../../web/security-filter-chain.js';
 import { opensSessions } from '../../web/session/settings.js';
 import { FetchLifecycle } from '../fetch/fetch-lifecycle.js';
+import { isBuilding } from './config.js';
 import { withCookies } from './cookies.js';
 import { NextSource } from './source.js';
 
@@ -20,10 +22,27 @@ export interface Caller {
 
 const identifyingParts = new WeakMap<SecurityFilterChain, SecurityFilterChain>();
 
+/** Next's `headers()`, with the reason in the log where Next would only answer 500. */
+async function dynamicHeaders(): Promise<Headers> {
+  try {
+    return await (await import('next/headers')).headers();
+  } catch (error) {
+    const isStatic = (error as { digest?: unknown } | null)?.digest === 'DYNAMIC_SERVER_USAGE';
+    if (isStatic && !isBuilding()) {
+      log(
+        'error',
+        'A page read the user, but was built to be cached for everyone, as it is with an empty ' +
+          "generateStaticParams. Add to it: export const dynamic = 'force-dynamic'.",
+      );
+    }
+    throw error;
+  }
+}
+
 /** The request's headers, with any cookies that an action has set. Asking makes a render dynamic. */
 export async function requestHeaders(): Promise<{ request: object; headers: Headers }> {
   const next = await import('next/headers');
-  const request = await next.headers();
+  const request = await dynamicHeaders();
   const sent = new Headers([...request]);
   return { request, headers: withCookies(sent, (await next.cookies()).getAll()) };
 }

@@ -14,6 +14,11 @@ export interface Rewrite {
   readonly missing?: readonly Condition[];
 }
 
+/** Whether this is `next build`, which loads and renders pages too. */
+export function isBuilding(): boolean {
+  return process.env.NEXT_PHASE === 'phase-production-build';
+}
+
 // Next's bundler replaces each of these expressions with a value from next.config.js, which need
 // not be text. They must stay written out in full.
 

@@ -19,7 +19,9 @@ export function pendingCookies(lifecycle: RequestLifecycle): string[] {
 export function withCookies(headers: Headers, changes: readonly Change[]): Headers {
   const sent = headers.get('cookie') ?? '';
   // The rest stays as sent, so that the chain still notices a cookie that came twice.
-  const changed = changes.filter(({ name, value = '' }) => !cookieValues(sent, name).includes(value));
+  const changed = changes.filter(
+    ({ name, value = '' }) => !cookieValues(sent, name).includes(value),
+  );
   const names = new Set(changed.map(({ name }) => name));
   const pairs = [
     ...sent.split(/; */).filter((pair) => pair && !names.has(pair.replace(/\s*=.*/, ''))),

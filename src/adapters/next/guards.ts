@@ -16,9 +16,7 @@ import { interrupt } from './denials.js';
 type Result<Method extends AnyFunction> = Awaited<ReturnType<Method>>;
 
 /** `Method`, once it has to wait for its caller to be verified. */
-type Guarded<Method extends AnyFunction> = (
-  ...args: Parameters<Method>
-) => Promise<Result<Method>>;
+type Guarded<Method extends AnyFunction> = (...args: Parameters<Method>) => Promise<Result<Method>>;
 
 /** What pages and server actions use. Each verifies the caller itself, and makes a render dynamic. */
 export interface NextGuards {

@@ -140,7 +140,9 @@ function inClientForm({ request }: ProxyCall, answer: Answer, lifecycle: NextLif
 }
 
 /** With `i18n`, one page has several paths, and rewrites match a path that the proxy never sees. */
-function refuseLocales(request: Request & { readonly nextUrl?: { readonly locale?: string } }): void {
+function refuseLocales(
+  request: Request & { readonly nextUrl?: { readonly locale?: string } },
+): void {
   if (!request.nextUrl?.locale) return;
   throw new ConfigurationError(
     "wardkeep/next does not support the Pages Router's i18n option. Use a [locale] segment.",

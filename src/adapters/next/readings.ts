@@ -1,5 +1,7 @@
-import type { HostReading, ReadRequest } from '../../web/matching/host-readings.js';
+import type { HostReading } from '../../web/matching/host-readings.js';
 import { basePath } from './config.js';
+
+type ReadRequest = Parameters<HostReading['read']>[0];
 
 /** The readings for Next's own URLs. Rewrites depend on headers, and are judged by the proxy. */
 export const NEXT_READINGS: readonly HostReading[] = [

@@ -18,8 +18,10 @@ export interface NextOptions<Incoming extends Request = Request, Event = unknown
 }
 
 /** What `secure` gives. */
-export interface NextSecurity<Incoming extends Request = Request, Event = unknown>
-  extends NextGuards {
+export interface NextSecurity<
+  Incoming extends Request = Request,
+  Event = unknown,
+> extends NextGuards {
   /** For `proxy.js` to export. It runs the URL rules and answers the login endpoints. */
   readonly proxy: (request: Incoming, event: Event) => Promise<Response>;
   /** Runs a route handler behind the whole chain. `rules` are those of `secured`. */

@@ -22,6 +22,7 @@ export class NextSource implements RequestSource {
   isCheckedByOrigin = false;
   readonly #fetched: FetchSource;
   readonly #hidesForwarding: boolean;
+  readonly #isFromScript: boolean;
 
   constructor(chains: FilterChainProxy, request: Request, target = targetOf(request)) {
     this.#fetched = new FetchSource(request, target, undefined, undefined);
@@ -29,11 +30,14 @@ export class NextSource implements RequestSource {
     this.target = target;
     this.host = request.headers.get('host') ?? undefined;
     this.#hidesForwarding = !showsReverseProxy(request.headers) && !trustsProxy(chains);
+    this.#isFromScript = isActionCall(request) || mayBeRouterRequest(request);
   }
 
   header(name: string): string | undefined {
     // Next adds these to every request, which is no reason for the warning about trustProxy.
     if (this.#hidesForwarding && name.startsWith('x-forwarded-')) return undefined;
+    // Or a Basic challenge would open the browser's password dialog for a link that is prefetched.
+    if (name === 'x-requested-with' && this.#isFromScript) return 'XMLHttpRequest';
     return this.#fetched.header(name);
   }
 
@@ -57,6 +61,12 @@ export async function isActionWithOrigin(request: Request, source: NextSource): 
   if (!source.header('content-type')?.startsWith('multipart/form-data')) return false;
   const start = await source.peekBody(ACTION_FIELD_BYTES).catch(() => undefined);
   return start !== undefined && Buffer.from(start.bytes).includes('name="$ACTION_');
+}
+
+/** Next hides its router's own header from the proxy, so this goes by what is left. */
+function mayBeRouterRequest({ method, headers }: Request): boolean {
+  if (method !== 'GET' || headers.get('accept') !== '*/*') return false;
+  return headers.get('sec-fetch-dest') === 'empty' || headers.has('next-url');
 }
 
 /** Whether the forwarding headers are more than Next writes for a direct request. */

@@ -10,6 +10,7 @@ import { InMemorySessionStore } from '../../stores/memory/session-store.js';
 import { inMemoryStores } from '../../stores/memory/stores.js';
 import type { Stores } from '../../stores/stores.js';
 import type { SecurityFilterChain } from '../../web/security-filter-chain.js';
+import { isBuilding } from './config.js';
 
 const MEMORY_STORES = [
   InMemoryAttemptStore,
@@ -25,7 +26,7 @@ const shared = sharedByCopies<{ stores?: Stores }>('next.stores', () => ({}));
 /** In-memory stores that all of Next's bundles in one process share. They outlast a hot reload. */
 export function sharedMemoryStores(): Stores {
   if (shared.stores) return shared.stores;
-  if (process.env.NODE_ENV === 'production' && process.env.NEXT_PHASE !== 'phase-production-build')
+  if (process.env.NODE_ENV === 'production' && !isBuilding())
     log(
       'warn',
       'sharedMemoryStores() serves one process, and a restart signs everyone out. With several ' +
@@ -46,7 +47,7 @@ export function requireSharedStores({ parts }: SecurityFilterChain): void {
     MEMORY_STORES.some((type) => store instanceof type) && !allowed.includes(store);
   if (!used.some(isPrivate)) return;
   throw new ConfigurationError(
-    `The stores of the chain (${parts.declaredAt()}) must be shared: Next loads it once for the ` +
+    "The chain's stores must be shared: Next loads the chain once for the " +
       'proxy and again for pages, and each copy would have its own sessions. Use ' +
       'new HttpSecurity({ stores }) with the stores of wardkeep/sql or wardkeep/redis, or, for ' +
       'one process, with sharedMemoryStores() of wardkeep/next.',

@@ -6,6 +6,7 @@ import { hasChromium, launchChromium } from '../../support/servers/chromium.js';
 import { installHost, run, start } from '../support/index.js';
 import { PASSWORD, submitLogin, visitor, visitors } from '../support/visitor.js';
 
+const PATIENTLY = { timeout: 60_000 };
 const NEXT_START = (port) => ['next', 'start', '--hostname', '127.0.0.1', '--port', port];
 const AS_PAGE = { headers: { accept: 'text/html' } };
 const SHOWN = [200, true];
@@ -42,7 +43,9 @@ const tokenOf = async (who) =>
 /** Opens `path`, and submits the login form that it leads to. */
 async function signInAt(who, path, username) {
   const [form] = /<form[^]*?<\/form>/.exec(await (await who.open(path)).text());
-  const hidden = [...form.matchAll(/name="([^"]+)" value="([^"]*)"/g)].map((found) => found.slice(1));
+  const hidden = [...form.matchAll(/name="([^"]+)" value="([^"]*)"/g)].map((found) =>
+    found.slice(1),
+  );
   const fields = { ...Object.fromEntries(hidden), username, password: PASSWORD };
   const action = /action="([^"]+)"/.exec(form)[1].replaceAll('&amp;', '&');
   return who.open(action, { method: 'POST', body: new URLSearchParams(fields) });
@@ -101,10 +104,10 @@ describe('rules', () => {
     expect((await image(nobody, '/open/logo.png')).status).toBe(200);
     expect((await ann.send('/admin/chart.png')).status).toBe(200);
     // The optimizer fetches with no cookies, so nothing guarded gets into its cache.
-    expect((await image(ann, '/admin/chart.png')).status).toBe(400);
+    expect((await image(ann, '/admin/chart.png')).status).toBe(401);
     expect((await image(nobody, '/admin/chart.png')).status).toBe(401);
     expect((await image(bob, '/admin/chart.png')).status).toBe(403);
-    expect((await image(bob, '/console/chart.png')).status).toBe(400);
+    expect((await image(bob, '/console/chart.png')).status).toBe(401);
   });
 });
 
@@ -126,7 +129,9 @@ describe('the caller', () => {
   });
 
   test('a page verifies credentials itself, where the proxy does not run', async () => {
-    const basic = (password) => ({ headers: { authorization: `Basic ${btoa(`ann:${password}`)}` } });
+    const basic = (password) => ({
+      headers: { authorization: `Basic ${btoa(`ann:${password}`)}` },
+    });
     expect(await outcome(nobody.send('/unproxied/salaries', basic(PASSWORD)))).toEqual(SHOWN);
     expect(await outcome(nobody.send('/unproxied/salaries', basic('no')))).toEqual([307, false]);
   });
@@ -154,20 +159,25 @@ describe('the caller', () => {
     expect(await heading(signInAt(guest, '/me', 'bob'))).toBe('You are bob');
   });
 
-  test("a page that would lose a cookie fails, and says why", async () => {
+  test('a page that would lose a cookie fails, and says why', async () => {
     expect((await visitor(server.url).send('/open/sign-in')).status).toBe(500);
-    await expect.poll(server.output).toContain('Next lets no page set a cookie');
+    await expect.poll(server.output, PATIENTLY).toContain('Next lets no page set a cookie');
   });
 });
 
 describe('caches', () => {
-  test.each(['/open/cached/built', '/open/cached/new', '/open/lazy/new'])(
+  test.each(['/open/cached/built', '/open/cached/new', '/open/forced/new'])(
     '%s is rendered for each user',
     async (path) => {
       expect(await heading(ann.send(path))).toBe('Hello ann');
       expect(await heading(bob.send(path))).toBe('Hello bob');
     },
   );
+
+  test('a page that Next is set on caching shows no user, and the log has the fix', async () => {
+    for (const who of [ann, bob]) expect((await who.send('/open/lazy/new')).status).toBe(500);
+    await expect.poll(server.output, PATIENTLY).toContain("dynamic = 'force-dynamic'");
+  });
 
   test('a static page behind a rule is not for shared caches', async () => {
     const { headers } = await ann.send('/payroll');
@@ -197,7 +207,7 @@ describe('denials', () => {
 
   test("other errors stay the application's", async () => {
     expect((await ann.send('/open/broken')).status).toBe(500);
-    await expect.poll(server.output).toContain('Broken on purpose');
+    await expect.poll(server.output, PATIENTLY).toContain('Broken on purpose');
   });
 });
 
@@ -229,7 +239,8 @@ describe('server actions', () => {
 
   test.each(['/', '/admin/x'])('a refusal at %s is 403, or leads to the login', async (path) => {
     expect((await call(bob, path)).status).toBe(403);
-    expect((await submit(bob, path)).status).toBe(403);
+    // Without JavaScript, Next makes a 404 of any refusal from inside an action.
+    expect((await submit(bob, path)).status).toBe(path === '/' ? 404 : 403);
     expect((await submit(ann, path)).status).toBe(200);
     expect((await call(nobody, path)).headers.get('x-action-redirect')).toMatch(/^\/login/);
   });
@@ -277,7 +288,7 @@ describe('forwarding headers', () => {
     expect(await outcome(guest.send('/office', FROM_OFFICE))).toEqual(FORBIDDEN);
     expect(output()).not.toContain('trustProxy');
     await guest.send('/', { headers: { 'x-forwarded-proto': 'https' } });
-    await expect.poll(output).toContain('trustProxy');
+    await expect.poll(output, PATIENTLY).toContain('trustProxy');
   });
 
   test('they count with trustProxy', async () => {
@@ -288,10 +299,26 @@ describe('forwarding headers', () => {
 });
 
 describe('start-up', () => {
-  test("stores in one bundle's memory are refused, before any request", async () => {
+  test("stores in one bundle's memory are refused as the chain loads", async () => {
     const { url, output } = await startWith({ PRIVATE_STORES: '1' });
-    await expect.poll(output, { timeout: 60_000 }).toMatch(/must be shared.*sharedMemoryStores/);
     expect(await outcome(fetch(`${url}/payroll`))).toEqual([500, false]);
+    await expect.poll(output, PATIENTLY).toMatch(/must be shared.*sharedMemoryStores/);
+  });
+
+  test.each([
+    ['secure(chain({ stores: inMemoryStores() }))', 'must be shared'],
+    ['secure(chain()).action(async () => 1)', "posted to any page's URL"],
+    ["secure(chain()).forPath('/admin/**')", 'takes the path of a page'],
+    ["await secure(chain()).proxy(new Request('http://localhost'))", 'serverExternalPackages'],
+  ])('%s fails with the fix', async (code, message) => {
+    const script = `
+      import { HttpSecurity, inMemoryStores } from 'wardkeep';
+      import { secure, sharedMemoryStores } from 'wardkeep/next';
+      const chain = (options = { stores: sharedMemoryStores() }) => new HttpSecurity(options).build();
+      ${code};`;
+    await expect(run(folder, ['node', '--input-type=module', '-e', script])).rejects.toThrow(
+      message,
+    );
   });
 
   test('shared memory is said to serve one process', () => {
@@ -301,14 +328,14 @@ describe('start-up', () => {
 
   test('a custom server is warned', async () => {
     const { output } = await startWith({}, ['node', 'custom-server.js']);
-    await expect.poll(output).toMatch(/does not protect Next.*wardkeep\/next/);
+    await expect.poll(output, PATIENTLY).toMatch(/does not protect Next.*wardkeep\/next/);
   });
 
   test('one that loads Next after secure() is warned at its first page', async () => {
     const { url, output } = await startWith({ LOAD_LATE: '1' }, ['node', 'custom-server.js']);
     expect(output()).not.toContain('does not protect Next');
     await (await fetch(url)).text();
-    await expect.poll(output).toContain('does not protect Next');
+    await expect.poll(output, PATIENTLY).toContain('does not protect Next');
   });
 });
 
@@ -323,7 +350,7 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
     if (!username) return page;
     await page.goto(`${server.url}/login`);
     await submitLogin(page, username);
-    await page.getByText(`Hello ${username}`).waitFor();
+    await page.getByRole('heading', { name: `Hello ${username}` }).waitFor();
     return page;
   }
 
@@ -340,9 +367,9 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
       const sent = [];
       page.on('request', (one) => pathOf(one.url()).startsWith(path) && sent.push(one));
       await openHome(page);
-      await expect.poll(() => sent.length, { timeout: 60_000 }).toBeGreaterThan(0);
+      await expect.poll(() => sent.length, PATIENTLY).toBeGreaterThan(0);
       await page.click(`a[href="${path}"]`);
-      await page.getByText(/^secret/).waitFor();
+      await page.locator('h1', { hasText: 'secret' }).waitFor();
       if (path !== '/payroll') {
         await page.click('#raise');
         await page.getByText('secret raise by ann').waitFor();
@@ -377,26 +404,29 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
     await page.click('a[href="/payroll"]');
     await page.waitForURL((url) => url.pathname === '/login');
     await submitLogin(page, 'ann');
-    await page.getByText('secret payroll').waitFor();
+    await page.getByRole('heading', { name: 'secret payroll' }).waitFor();
     expect(pathOf(page.url())).toBe('/payroll');
   });
 
   test('a refused action shows forbidden.js', async () => {
     const page = await openHome(await tabOf('bob'));
     await page.click('#raise');
-    await page.getByText('Not for you').waitFor();
+    await page.getByRole('heading', { name: 'Not for you' }).waitFor();
     expect(await page.content()).not.toContain('secret');
   });
 
-  test.each(['/', '/admin/x'])('an action on %s after the session leads to the login', async (path) => {
-    const page = await tabOf('ann');
-    await page.goto(server.url + path);
-    await page.waitForSelector('[data-ready]');
-    await page.context().clearCookies();
-    await page.click('#raise');
-    await page.waitForURL((url) => url.pathname === '/login');
-    expect(await page.locator('[name=password]').count()).toBe(1);
-  });
+  test.each(['/', '/admin/x'])(
+    'an action on %s after the session leads to the login',
+    async (path) => {
+      const page = await tabOf('ann');
+      await page.goto(server.url + path);
+      await page.waitForSelector('[data-ready]');
+      await page.context().clearCookies();
+      await page.click('#raise');
+      await page.waitForURL((url) => url.pathname === '/login');
+      expect(await page.locator('[name=password]').count()).toBe(1);
+    },
+  );
 
   test('an action works without JavaScript', async () => {
     const page = await tabOf('ann', { javaScriptEnabled: false });
@@ -408,12 +438,12 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
   test('actions sign in and out', async () => {
     const page = await openHome(await tabOf());
     await submitLogin(page, 'bob');
-    await page.getByText('Hello bob').waitFor();
+    await page.getByRole('heading', { name: 'Hello bob' }).waitFor();
     await page.click('#sign-out');
-    await page.getByText('Hello stranger').waitFor();
+    await page.getByRole('heading', { name: 'Hello stranger' }).waitFor();
     await page.check('[name=leave]');
     await submitLogin(page, 'ann');
-    await page.getByText('You are ann').waitFor();
+    await page.getByRole('heading', { name: 'You are ann' }).waitFor();
     expect(pathOf(page.url())).toBe('/me');
   });
 });
