@@ -27,6 +27,13 @@ export function basePath(): string {
   return process.env.__NEXT_BASE_PATH ?? '';
 }
 
+/** A path, and any query, without the `basePath`: rules name pages as the application does. */
+export function withoutBasePath(target: string): string {
+  const rest = target.slice(basePath().length);
+  if (!target.startsWith(basePath()) || !/^(?:[/?]|$)/.test(rest)) return target;
+  return rest.startsWith('/') ? rest : `/${rest}`;
+}
+
 /** Whether `forbidden()` and `unauthorized()` are turned on. */
 export function hasAuthInterrupts(): boolean {
   return Boolean(process.env.__NEXT_EXPERIMENTAL_AUTH_INTERRUPTS);

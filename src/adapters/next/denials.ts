@@ -1,5 +1,5 @@
 import type { ActiveChain } from '../../web/chain-parts.js';
-import { basePath, hasAuthInterrupts } from './config.js';
+import { hasAuthInterrupts } from './config.js';
 
 /** Where the chain sends a browser to sign in, if it does. */
 export function loginPageOf(chain: ActiveChain | undefined): string | undefined {
@@ -12,11 +12,7 @@ export function loginPageOf(chain: ActiveChain | undefined): string | undefined 
 export async function interrupt(status: number, chain: ActiveChain | undefined): Promise<never> {
   const navigation = await import('next/navigation');
   const loginPage = status === 401 ? loginPageOf(chain) : undefined;
-  if (loginPage !== undefined) {
-    // Next puts the base path in front again.
-    const isInside = loginPage.startsWith(`${basePath()}/`);
-    return navigation.redirect(isInside ? loginPage.slice(basePath().length) : loginPage);
-  }
+  if (loginPage !== undefined) return navigation.redirect(loginPage);
   if (!hasAuthInterrupts()) return navigation.notFound();
   return status === 401 ? navigation.unauthorized() : navigation.forbidden();
 }

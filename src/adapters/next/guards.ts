@@ -9,7 +9,6 @@ import { currentExchange } from '../../web/exchange.js';
 import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import { refusalOf } from '../refusal.js';
 import { type Caller, requestHeaders, verifyCaller } from './caller.js';
-import { basePath } from './config.js';
 import { handOverCookies, pendingCookies } from './cookies.js';
 import { interrupt } from './denials.js';
 
@@ -132,7 +131,7 @@ async function runAs<Method extends AnyFunction>(
 
 /** Two chains with logins may have different users, and a guess could let in the wrong ones. */
 function rootPath({ chains }: FilterChainProxy): string {
-  if (chains.filter(({ parts }) => parts.logins.pages.enabled).length <= 1) return `${basePath()}/`;
+  if (chains.filter(({ parts }) => parts.logins.pages.enabled).length <= 1) return '/';
   throw new ConfigurationError(
     'Several chains have a login, and Next does not tell a page its URL. Name the one that ' +
       "applies: forPath('/admin').page(…).",

@@ -10,7 +10,7 @@ import { refusalIn } from '../../web/host-answers.js';
 import { toResponse } from '../fetch/fetch-lifecycle.js';
 import { targetOf } from '../fetch/fetch-source.js';
 import type { Answer } from '../request-lifecycle.js';
-import { basePath } from './config.js';
+import { withoutBasePath } from './config.js';
 import { pendingCookies, withCookies } from './cookies.js';
 import { loginPageOf } from './denials.js';
 import { NextLifecycle } from './lifecycle.js';
@@ -61,7 +61,8 @@ async function admit(call: ProxyCall, lifecycle: NextLifecycle): Promise<Respons
   const headers = onwardHeaders(request, onward, lifecycle);
   for (const target of [targetOf({ url: url.href }), ...rewriter(url, headers)]) {
     let isGranted = false;
-    await lifecycle.proceed(new NextSource(chains, request, target), () => void (isGranted = true));
+    const rewritten = new NextSource(chains, request, withoutBasePath(target));
+    await lifecycle.proceed(rewritten, () => void (isGranted = true));
     if (!isGranted) break;
   }
   return onward;
@@ -93,7 +94,7 @@ async function letThrough(
   const response = lifecycle.commit(new Response(null, { status: onward?.status, headers }));
   // What is set here wins over Next's own header: `immutable` for its client's files, and
   // `s-maxage` for a static page, which a shared cache would then give to anyone.
-  if (judged.rawPath.startsWith(`${basePath()}/_next/static/`) && !hasCookies) {
+  if (judged.rawPath.startsWith('/_next/static/') && !hasCookies) {
     if (!hasOwnCaching) response.headers.delete('cache-control');
   } else if (!response.headers.has('cache-control') && (hasCookies || isSignedIn(authentication))) {
     response.headers.set('cache-control', 'private, no-cache');
@@ -134,8 +135,9 @@ function inClientForm({ request }: ProxyCall, answer: Answer, lifecycle: NextLif
   if (!isActionCall(request) || status < 400) return lifecycle.commit(toResponse(answer));
   const text = refusalIn(status, body, contentType)?.message ?? STATUS_CODES[status];
   const response = toResponse({ status, body: text, contentType: 'text/plain' });
-  const loginPage = loginPageOf(lifecycle.exchange?.chain);
-  if (status === 401 && loginPage) response.headers.set('x-action-redirect', `${loginPage};push`);
+  const { chain, request: judged } = lifecycle.exchange as Exchange;
+  const loginPage = status === 401 ? loginPageOf(chain) : undefined;
+  if (loginPage) response.headers.set('x-action-redirect', `${judged.basePath}${loginPage};push`);
   return lifecycle.commit(response);
 }
 

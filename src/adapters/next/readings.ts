@@ -1,5 +1,5 @@
 import type { HostReading } from '../../web/matching/host-readings.js';
-import { basePath } from './config.js';
+import { withoutBasePath } from './config.js';
 
 type ReadRequest = Parameters<HostReading['read']>[0];
 
@@ -19,7 +19,7 @@ function pageOfData({ rawPath }: ReadRequest): string | undefined {
 
 /** The local file that the image optimizer is asked for. */
 function sourceOfImage(request: ReadRequest): string[] | undefined {
-  if (request.rawPath.replace(/\/$/, '') !== `${basePath()}/_next/image`) return undefined;
+  if (request.rawPath.replace(/\/$/, '') !== '/_next/image') return undefined;
   const sources = request.query.getAll('url').filter((url) => url.startsWith('/'));
-  return sources.length > 0 ? sources : undefined;
+  return sources.length > 0 ? sources.map(withoutBasePath) : undefined;
 }

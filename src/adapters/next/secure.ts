@@ -2,13 +2,14 @@ import type { Awaitable } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { checkOptions, functionOption } from '../../core/options.js';
 import type { SecuredOptions } from '../../method/secured.js';
-import { type Security, toProxy } from '../../web/security.js';
+import type { Security } from '../../web/security.js';
 import { configuredRewrites } from './config.js';
 import { guardsFor, type NextGuards, withRules } from './guards.js';
 import { serveProxy } from './proxy.js';
 import { NEXT_READINGS } from './readings.js';
 import { loadRewriter, type Rewriter } from './rewrites.js';
 import { serveRoute } from './route.js';
+import { chainsOf } from './settings.js';
 import { requireSharedStores } from './stores.js';
 
 /** Options of `secure` for Next. */
@@ -43,7 +44,7 @@ export function secure<Incoming extends Request = Request, Event = unknown>(
 ): NextSecurity<Incoming, Event> {
   checkOptions('secure()', options, ['proxy']);
   const own = functionOption('proxy', options.proxy);
-  const chains = toProxy(security);
+  const chains = chainsOf(security);
   chains.chains.forEach(requireSharedStores);
   // Outside Next, a unit test or the command may load the module. The proxy then still refuses.
   if (process.env.NEXT_RUNTIME) configuredRewrites();

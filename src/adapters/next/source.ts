@@ -1,13 +1,12 @@
 import type { PeekedBody } from '../../core/security-request.js';
 import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import type { RequestSource } from '../../web/http/transport.js';
-import { FetchLifecycle } from '../fetch/fetch-lifecycle.js';
 import { FetchSource, targetOf } from '../fetch/fetch-source.js';
+import { withoutBasePath } from './config.js';
+import { settingsOf } from './settings.js';
 
 /** React writes a form's action fields first, but a button's field comes where the button is. */
 const ACTION_FIELD_BYTES = 64 * 1024;
-
-const trustByProxy = new WeakMap<FilterChainProxy, boolean>();
 
 /** Shows the chain a request as Next hands it over. */
 export class NextSource implements RequestSource {
@@ -24,12 +23,16 @@ export class NextSource implements RequestSource {
   readonly #hidesForwarding: boolean;
   readonly #isFromScript: boolean;
 
-  constructor(chains: FilterChainProxy, request: Request, target = targetOf(request)) {
+  constructor(
+    chains: FilterChainProxy,
+    request: Request,
+    target = withoutBasePath(targetOf(request)),
+  ) {
     this.#fetched = new FetchSource(request, target, undefined, undefined);
     this.method = request.method;
     this.target = target;
     this.host = request.headers.get('host') ?? undefined;
-    this.#hidesForwarding = !showsReverseProxy(request.headers) && !trustsProxy(chains);
+    this.#hidesForwarding = !showsReverseProxy(request.headers) && !settingsOf(chains).trustsProxy;
     this.#isFromScript = isActionCall(request) || mayBeRouterRequest(request);
   }
 
@@ -73,16 +76,4 @@ function mayBeRouterRequest({ method, headers }: Request): boolean {
 function showsReverseProxy(headers: Headers): boolean {
   const hasSeveralHops = headers.get('x-forwarded-for')?.includes(',') === true;
   return hasSeveralHops || (headers.get('x-forwarded-proto') ?? 'http') !== 'http';
-}
-
-/** Whether `trustProxy` covers a peer of unknown address, which only a count of proxies does. */
-function trustsProxy(chains: FilterChainProxy): boolean {
-  let trusts = trustByProxy.get(chains);
-  if (trusts === undefined) {
-    const request = new Request('http://direct/', { headers: { 'x-forwarded-host': 'forwarded' } });
-    const probe = new FetchSource(request, '/', undefined, undefined);
-    trusts = chains.open(probe, new FetchLifecycle()).request.host === 'forwarded';
-    trustByProxy.set(chains, trusts);
-  }
-  return trusts;
 }

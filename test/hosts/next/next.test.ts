@@ -159,6 +159,14 @@ describe('the caller', () => {
     expect(await heading(signInAt(guest, '/me', 'bob'))).toBe('You are bob');
   });
 
+  test('with two logins, a page must name its chain', async () => {
+    const { url, output } = await startWith({ STAFF_CHAIN: '1' });
+    const user = visitor(url);
+    expect((await user.signIn('bob')).status).toBe(500);
+    await expect.poll(output, PATIENTLY).toContain('Several chains have a login');
+    expect(await heading(user.send('/open/realms'))).toBe('undefined and bob');
+  });
+
   test('a page that would lose a cookie fails, and says why', async () => {
     expect((await visitor(server.url).send('/open/sign-in')).status).toBe(500);
     await expect.poll(server.output, PATIENTLY).toContain('Next lets no page set a cookie');

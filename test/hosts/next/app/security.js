@@ -18,7 +18,7 @@ export const manager = new AuthenticationManagerBuilder()
   .build();
 
 // The tests start one build in several ways.
-const { OWN_LOGIN, TRUST_PROXY, NO_CACHE_HEADER, PRIVATE_STORES } = process.env;
+const { OWN_LOGIN, TRUST_PROXY, NO_CACHE_HEADER, PRIVATE_STORES, STAFF_CHAIN } = process.env;
 
 const chain = new HttpSecurity(PRIVATE_STORES ? {} : { stores: sharedMemoryStores() })
   .authenticationManager(manager)
@@ -39,8 +39,17 @@ const chain = new HttpSecurity(PRIVATE_STORES ? {} : { stores: sharedMemoryStore
   )
   .build();
 
-export const { proxy, currentUser, page, route, action } = secure(
-  new FilterChainProxy(chain, { trustProxy: Boolean(TRUST_PROXY) }),
+const staff = new HttpSecurity({ stores: sharedMemoryStores() })
+  .securityMatcher('/staff/**')
+  .realm('staff')
+  .authenticationManager(manager)
+  .sessionManagement({ cookie: { name: 'STAFF' } })
+  .formLogin({ loginPage: '/staff/login' })
+  .build();
+const chains = STAFF_CHAIN ? [staff, chain] : chain;
+
+export const { proxy, currentUser, page, route, action, forPath } = secure(
+  new FilterChainProxy(chains, { trustProxy: Boolean(TRUST_PROXY) }),
   {
     proxy(request) {
       const [, rest] = /^\/de(\/.*)/.exec(request.nextUrl.pathname) ?? [];
