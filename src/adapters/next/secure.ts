@@ -60,9 +60,9 @@ export function secure<Incoming extends Request = Request, Event = unknown>(
     route(handler, rules) {
       const handle = withRules('route', handler, rules);
       return (...args) => {
-        const call = (): Awaitable<Response> =>
-          Reflect.apply(handle, undefined, args) as Awaitable<Response>;
-        return serveRoute(chains, (args as unknown[])[0] as Request, call);
+        // Next's types for both differ from one route to the next.
+        const [request, context] = args as unknown as [never, never];
+        return serveRoute(chains, request, () => handle(request, context));
       };
     },
     forPath(path) {
