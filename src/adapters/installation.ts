@@ -1,6 +1,7 @@
 import { ConfigurationError } from '../core/exceptions.js';
 import { log } from '../core/logger.js';
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js';
+import { warnIfNextIsLoaded } from './next/custom-server.js';
 
 interface RequestLine {
   readonly method?: string | undefined;
@@ -25,6 +26,7 @@ export function installOnce(app: object, proxy: FilterChainProxy, install: () =>
 
 /** Notes that `proxy` guards `app`, and gives `app` back. */
 export function markInstalled<App extends object>(app: App, proxy: FilterChainProxy): App {
+  warnIfNextIsLoaded();
   installed.set(app, [...(installed.get(app) ?? []), proxy]);
   return app;
 }

@@ -1,5 +1,6 @@
 import { log } from '../core/logger.js';
 import { type KnownHost, MISSING_READING } from '../web/matching/host-paths.js';
+import { warnOfNext } from './next/custom-server.js';
 import type { ProxyRun } from './request-lifecycle.js';
 
 interface HeaderHolder {
@@ -10,6 +11,7 @@ const warned = new WeakMap<object, Set<KnownHost>>();
 
 /** Warns, once for each proxy, if a response shows a host whose reading the proxy lacks. */
 export function reportMissingReading({ proxy, exchange }: ProxyRun, res: HeaderHolder): void {
+  if (String(res.getHeader('vary')).includes('next-router-state-tree')) warnOfNext();
   const host = hostOf(res);
   if (!host || warned.get(proxy)?.has(host)) return;
   const { request } = exchange;

@@ -109,7 +109,9 @@ export function csrf(options: CsrfOptions = {}): SecurityConfigurer {
         : undefined;
       const tokens = cookies ?? sessionTokens;
       const check = (exchange: Exchange): Awaitable<void> =>
-        after(checkToken(exchange, tokens), () => checkOrigin(exchange, cookies !== undefined));
+        exchange.request.isCheckedByOrigin
+          ? checkOrigin(exchange, true)
+          : after(checkToken(exchange, tokens), () => checkOrigin(exchange, cookies !== undefined));
 
       const filter = new CsrfFilter(tokens, parameterName, (exchange, next) => {
         const { request } = exchange;

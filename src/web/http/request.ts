@@ -79,6 +79,11 @@ export class HttpRequest implements SecurityRequest {
     return this.#source.parsedBody;
   }
 
+  /** See `RequestSource.isCheckedByOrigin`. */
+  get isCheckedByOrigin(): boolean {
+    return this.#source.isCheckedByOrigin === true;
+  }
+
   header(name: string): string | undefined {
     const key = name.toLowerCase();
     return key === 'authorization' ? this.#authorization : this.#source.header(key);

@@ -14,6 +14,8 @@ export interface RequestSource {
   peekBody(limit: number): Promise<PeekedBody>;
   /** The body, if a parser that ran before the chain has already consumed it. */
   readonly parsedBody?: unknown;
+  /** Set for a host's own call that has `Origin` and no place for a CSRF token. */
+  readonly isCheckedByOrigin?: boolean;
 }
 
 /** How the chain answers through an adapter. */
