@@ -12,10 +12,10 @@ import {
   type EndpointContext,
   factsOf,
   log,
-  publishEvent,
   requireAccountOwner,
 } from '../plugin/index.js';
 import { login, sessionRegistry } from '../web/index.js';
+import { publishChange } from './events.js';
 import type { Enrolment, EnrolmentResult } from './factor.js';
 import { text } from './messages.js';
 import { type Parts, withFactors } from './policy.js';
@@ -105,7 +105,7 @@ export async function finishEnrolment(
     throw error;
   }
   for (const added of [kind, ...(recoveryCodes ? parts.factors.backupKinds.slice(0, 1) : [])]) {
-    publishEvent('factor-change', { username: user.name, kind: added, change: 'added' });
+    publishChange(user.name, added, 'added');
   }
   return { recoveryCodes, redirectTo };
 }
@@ -126,12 +126,12 @@ export async function checkRemoval(
 /** See `FactorHost.removed`. */
 export async function finishRemoval(parts: Parts, username: string, kind: string): Promise<void> {
   const { factors, browsers } = parts;
-  publishEvent('factor-change', { username, kind, change: 'removed' });
+  publishChange(username, kind, 'removed');
   await browsers.forget(username);
   if ((await factors.enrolledKinds(username)).length > 0) return;
   for (const backup of factors.backupKinds) {
     await factors.byKind.get(backup)?.remove(username);
-    publishEvent('factor-change', { username, kind: backup, change: 'removed' });
+    publishChange(username, backup, 'removed');
   }
 }
 

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { inMemoryStores } from 'wardkeep';
-import { multiFactor } from 'wardkeep/mfa';
+import { multiFactor, passkeys } from 'wardkeep/mfa';
 import { redisStores } from 'wardkeep/redis';
 import { openDatabase, sqlStores } from 'wardkeep/sql';
 import { createClient } from 'redis';
@@ -8,6 +8,7 @@ import { post, WAYS_IN, withPassword, worldFor } from '../gate/ways-in.js';
 import { hasPostgres, startPostgres } from '../support/servers/postgres.js';
 import { hasRedis, startRedis } from '../support/servers/redis.js';
 import { captureLog } from '../web/session/site.js';
+import { Authenticator, ORIGIN, register, withPasskey } from './passkeys/authenticator.js';
 import { enrol, nextCode, statusOf, typedFactors, wrongCode } from './site.js';
 
 const PATIENT = { timeoutMs: 30_000 };
@@ -34,9 +35,17 @@ const BACKENDS = {
   },
 };
 
+const typed = (kind, right) => ({
+  wrong: (browser, { secret }) => post(browser, `/login/${kind}`, { code: wrongCode(secret) }),
+  right: (browser, has) => post(browser, `/login/${kind}`, { code: right(has) }),
+});
 const PROOFS = {
-  totp: ({ secret }) => nextCode(secret),
-  'recovery-code': ({ codes }) => codes[0],
+  totp: typed('totp', ({ secret }) => nextCode(secret)),
+  'recovery-code': typed('recovery-code', ({ codes }) => codes[0]),
+  passkey: {
+    wrong: (browser) => withPasskey(browser, new Authenticator()),
+    right: (browser, { key }) => withPasskey(browser, key),
+  },
 };
 
 for (const [backend, { installed, start, open }] of Object.entries(BACKENDS)) {
@@ -45,52 +54,61 @@ for (const [backend, { installed, start, open }] of Object.entries(BACKENDS)) {
     beforeAll(async () => void (server = await start()));
     afterAll(() => server?.dispose());
 
-    /** What `prepare` hands out is from before the enrolment, unless the way needs it to be fresh. */
-    async function enrolledWorld(way) {
+    /** A site where ann has every factor. Her passkey does not verify her, so it is only one. */
+    async function enrolledWorld(way, beforeEnrolment = undefined) {
       captureLog();
       const stores = await open(server);
       const add = (http, world) => {
         world.stores = stores;
-        http.apply(multiFactor({ factors: typedFactors() }));
+        http.apply(multiFactor({ factors: [...typedFactors(), passkeys({ origin: ORIGIN })] }));
         return way.add?.(http, world);
       };
-      const world = await worldFor({ ...way, add }, { stores });
+      const world = await worldFor({ add, enter: way.enter, prepare: beforeEnrolment }, { stores });
       const owner = world.site.browser();
       await withPassword(owner);
-      return { world, enrolment: await enrol(owner) };
+      const has = { ...(await enrol(owner)), key: Object.assign(new Authenticator(), { verifies: false }) };
+      await register(owner, has.key);
+      return { world, has };
     }
 
     for (const [name, way] of Object.entries(WAYS_IN)) {
-      it(`does not get in by ${name} alone${way.session ? ', and does with each factor' : ''}`, async () => {
-        const { world, enrolment } = await enrolledWorld(way);
-        const isCookie = name.includes('remember-me');
-        if (isCookie || name === 'bearer') {
-          expect((await world.enter()).status).toBe(401);
-          expect(await statusOf(world.browser)).toBe(401);
-        }
-        for (const [kind, proof] of Object.entries(PROOFS)) {
-          const browser = world.site.browser();
-          if (!isCookie) await way.prepare?.(browser, world);
-          const { status, json } = await (isCookie
-            ? withPassword(browser, { rememberMe: true })
-            : way.enter(browser, world));
-          expect(browser.jar.has('remember-me')).toBe(false);
-          expect([status, json.code]).toEqual([401, 'factor_required']);
-          expect(json.factors).toEqual(['totp', 'recovery-code']);
-          expect(await statusOf(browser)).toBe(401);
+      // It brings its own multiFactor(), and has its own test below.
+      if (name === 'passkey') continue;
+      const isCookie = name.includes('remember-me');
 
-          const wrong = await post(browser, `/login/${kind}`, { code: wrongCode(enrolment.secret) });
-          expect([wrong.status, await statusOf(browser)]).toEqual([401, 401]);
-          // Where the first step opens no session, a code has nothing to complete.
-          const right = await post(browser, `/login/${kind}`, { code: proof(enrolment) });
-          const expected = way.session ? 200 : 401;
-          expect([right.status, await statusOf(browser)]).toEqual([expected, expected]);
+      if (isCookie || name === 'bearer') it(`does not get in by ${name} from before`, async () => {
+        const { world } = await enrolledWorld(way, way.prepare);
+        expect((await world.enter()).status).toBe(401);
+      });
 
-          if (!isCookie) continue;
-          browser.jar.delete('SESSION');
-          expect((await browser.get('/private')).json).toEqual({ user: 'ann', level: 'rememberMe' });
-        }
+      it.each(Object.keys(PROOFS))(`does not get in by ${name} until %s is given`, async (kind) => {
+        const { world, has } = await enrolledWorld(way);
+        const { browser } = world;
+        if (!isCookie) await way.prepare?.(browser, world);
+        const { status, json } = await (isCookie ? withPassword(browser, { rememberMe: true }) : world.enter());
+        expect([status, json.factors]).toEqual([401, ['totp', 'passkey', 'recovery-code']]);
+        expect([await statusOf(browser), browser.jar.has('remember-me')]).toEqual([401, false]);
+
+        const wrong = await PROOFS[kind].wrong(browser, has);
+        expect([wrong.status, await statusOf(browser)]).toEqual([401, 401]);
+        // Where the first step opens no session, a factor has nothing to complete.
+        const right = await PROOFS[kind].right(browser, has);
+        const expected = way.session ? 200 : 401;
+        expect([right.status, await statusOf(browser)]).toEqual([expected, expected]);
+
+        if (!isCookie) return;
+        browser.jar.delete('SESSION');
+        expect((await browser.get('/private')).json).toEqual({ user: 'ann', level: 'rememberMe' });
       });
     }
+
+    it.each(['totp', 'recovery-code'])('needs %s after a passkey that verified nobody', async (kind) => {
+      const { world, has } = await enrolledWorld({});
+      for (let times = 0; times < 2; times++) {
+        expect((await withPasskey(world.browser, has.key)).json.code).toBe('factor_required');
+      }
+      await PROOFS[kind].right(world.browser, has);
+      expect(await statusOf(world.browser)).toBe(200);
+    });
   });
 }
