@@ -1,4 +1,4 @@
-import { SecurityContextHolder, type SecurityEventMap } from '../core/index.js';
+import { AnonymousAuthenticationToken, SecurityContextHolder, type SecurityEventMap } from '../core/index.js';
 import { publishEvent } from '../plugin/index.js';
 
 /** Tells the listeners that one of a user's factors has changed, and who the caller is. */
@@ -7,6 +7,7 @@ export function publishChange(
   kind: string,
   change: SecurityEventMap['factor-change']['change'],
 ): void {
-  const { authentication } = SecurityContextHolder.getContext();
+  const authentication =
+    SecurityContextHolder.getContext().authentication ?? new AnonymousAuthenticationToken();
   publishEvent('factor-change', { username, kind, change, authentication });
 }

@@ -13,6 +13,7 @@ import {
   sessionRegistry,
 } from 'wardkeep';
 import { secure } from 'wardkeep/fastify';
+import type { MultiFactor } from 'wardkeep/mfa';
 import { html, type Html } from './html.js';
 import { flash, form, HTML_TYPE, page, STYLESHEET } from './layout.js';
 import { Notes } from './notes.js';
@@ -21,7 +22,7 @@ import { USERNAMES } from './security.js';
 const MAX_NOTE_LENGTH = 500;
 
 /** The site's routes. None of them checks who is calling: `security` has, and `Notes` does. */
-export async function createApp(security: SecurityFilterChain): Promise<FastifyInstance> {
+export async function createApp(security: SecurityFilterChain, mfa: MultiFactor): Promise<FastifyInstance> {
   const app = Fastify();
   secure(app, security);
   await app.register(formbody);
@@ -33,6 +34,9 @@ export async function createApp(security: SecurityFilterChain): Promise<FastifyI
       'Welcome',
       html`<p>Anyone may read this page. <a href="/notes">Your notes</a> are for you alone.</p>`,
     ),
+  );
+  app.get('/vault', (_request, reply) =>
+    show(reply, 'The vault', html`<p>This page takes your authenticator app or a passkey.</p>`),
   );
   app.setNotFoundHandler((_request, reply) =>
     show(reply.code(404), 'Not found', html`<p>There is no such page.</p>`),
@@ -47,7 +51,7 @@ export async function createApp(security: SecurityFilterChain): Promise<FastifyI
   });
   addNoteRoutes(app, new Notes());
   addDeviceRoutes(app);
-  addAdminRoutes(app);
+  addAdminRoutes(app, mfa);
   return app;
 }
 
@@ -162,7 +166,7 @@ async function deviceItem(device: SessionInformation): Promise<Html> {
   </li>`;
 }
 
-function addAdminRoutes(app: FastifyInstance): void {
+function addAdminRoutes(app: FastifyInstance, mfa: MultiFactor): void {
   app.get('/admin', async (_request, reply) => {
     const items = USERNAMES.map(async (name) => {
       const { length } = await sessionRegistry().list(name);
@@ -170,9 +174,16 @@ function addAdminRoutes(app: FastifyInstance): void {
         `/admin/${name}/revoke`,
         html`<button>Sign ${name} out everywhere</button>`,
       );
+      const factors = await mfa.factorsOf(name);
+      const reset =
+        factors.length > 0 &&
+        (await form(`/admin/${name}/reset`, html`<button>Reset ${name}'s factors</button>`));
       return html`<li>
-        <div>${name}<small>Devices: ${length}</small></div>
-        ${action}
+        <div>
+          ${name}<small>Devices: ${length}</small>
+          <small>Second factors: ${factors.join(', ') || 'none'}</small>
+        </div>
+        ${reset} ${action}
       </li>`;
     });
     return show(
@@ -187,6 +198,14 @@ function addAdminRoutes(app: FastifyInstance): void {
   app.post<{ Params: { name: string } }>('/admin/:name/revoke', async (request, reply) => {
     const count = await sessionRegistry().revokeAll(request.params.name, { keepCurrent: true });
     await flash(`Devices signed out: ${count}.`);
+    return reply.redirect('/admin', 303);
+  });
+
+  app.post<{ Params: { name: string } }>('/admin/:name/reset', async (request, reply) => {
+    const { name } = request.params;
+    await mfa.reset(name);
+    // An administrator who resets their own factors has just been signed out.
+    if (name !== nameOf(request)) await flash(`${name} can sign in by password alone.`);
     return reply.redirect('/admin', 303);
   });
 }

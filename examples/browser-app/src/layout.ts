@@ -23,7 +23,9 @@ export async function page(title: string, content: Html): Promise<string> {
   const menu = user
     ? html`<nav>
           <a href="/notes">Notes</a>
+          <a href="/vault">Vault</a>
           <a href="/sessions">Devices</a>
+          <a href="/account">Account</a>
           ${user.authorities.includes('ROLE_ADMIN') && html`<a href="/admin">Admin</a>`}
         </nav>
         ${await form('/logout', html`<button>Sign out ${user.username}</button>`)}`

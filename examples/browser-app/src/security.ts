@@ -1,21 +1,36 @@
+import { randomBytes } from 'node:crypto';
 import {
   type AccessDeniedException,
   AuthenticationManagerBuilder,
   createDelegatingPasswordEncoder,
   CsrfException,
   HttpSecurity,
-  InMemoryRememberMeStore,
+  inMemoryStores,
   type SecurityFilterChain,
   type SecurityRequest,
   type SecurityResponse,
 } from 'wardkeep';
+import { type MultiFactor, multiFactor, oneTimeTokenLogin, passkeys, recoveryCodes, totp } from 'wardkeep/mfa';
 import { html } from './html.js';
 import { HTML_TYPE, page } from './layout.js';
 
 export const USERNAMES = ['ann', 'bob', 'admin'];
 
+/** The second factors on offer. A real site keeps its key, as it keeps its users. */
+export function createFactors(origin: string): MultiFactor {
+  const encryptionKey = randomBytes(32).toString('base64');
+  return multiFactor({
+    factors: [
+      totp({ issuer: 'Field notes', encryptionKey }),
+      passkeys({ origin, rpName: 'Field notes' }),
+      recoveryCodes(),
+    ],
+    rememberBrowserSeconds: 30 * 86_400,
+  });
+}
+
 /** All of the site's security but one rule, which is in notes.ts. */
-export async function createSecurity(demoPassword: string): Promise<SecurityFilterChain> {
+export async function createSecurity(demoPassword: string, origin: string, mfa: MultiFactor): Promise<SecurityFilterChain> {
   const password = await createDelegatingPasswordEncoder().encode(demoPassword);
   const users = USERNAMES.map((username) => ({
     username,
@@ -23,10 +38,18 @@ export async function createSecurity(demoPassword: string): Promise<SecurityFilt
     roles: username === 'admin' ? ['MEMBER', 'ADMIN'] : ['MEMBER'],
   }));
 
-  return new HttpSecurity()
+  return new HttpSecurity({ stores: inMemoryStores() })
     .authenticationManager(new AuthenticationManagerBuilder().inMemoryAuthentication(users).build())
     .formLogin({ defaultSuccessUrl: '/notes' })
-    .rememberMe({ store: new InMemoryRememberMeStore() })
+    .rememberMe()
+    .apply(mfa)
+    .apply(
+      oneTimeTokenLogin({
+        baseUrl: origin,
+        // A real site sends mail here, and never prints a link.
+        send: ({ username, url }) => console.log(`Mail for ${username}: ${url}`),
+      }),
+    )
     .sessionManagement({ maximumSessions: 5, checkUser: true })
     .headers({ contentSecurityPolicy: "default-src 'self'" })
     .exceptionHandling({ accessDeniedHandler: sendForbidden })
@@ -38,6 +61,8 @@ export async function createSecurity(demoPassword: string): Promise<SecurityFilt
         .access("hasRole('ADMIN') and isFullyAuthenticated()")
         .antMatchers('/sessions/**')
         .fullyAuthenticated()
+        .antMatchers('/vault')
+        .access("hasRole('MEMBER') and (hasFactor('totp') or hasFactor('passkey'))")
         .anyRequest()
         .hasRole('MEMBER'),
     )
