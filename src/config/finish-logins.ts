@@ -1,4 +1,7 @@
 import { userLookup } from '../authentication/user-lookup.js';
+import { hashSecret } from '../core/secrets.js';
+import type { LoginPolicy } from '../web/login/hooks.js';
+import { describeMatcher, type RequestMatcher } from '../web/matching/request-matcher.js';
 import type { ChainLogins } from '../web/login/chain-logins.js';
 import { addLoginPage } from '../web/login/login-page.js';
 import { loginPages } from '../web/login/login-pages.js';
@@ -11,6 +14,7 @@ import { registerLogins } from './chain-stores.js';
 export function finishLogins(
   draft: ChainDraft,
   { realm, stores, sessions, manager, timeoutMs }: ChainBasics,
+  matchers: readonly RequestMatcher[],
   addLogout: ReturnType<typeof logoutEndpoint> | undefined,
 ): ChainLogins {
   const pages = loginPages(draft.mechanisms, draft.routePrefix);
@@ -32,8 +36,19 @@ export function finishLogins(
     users: userLookup(manager?.userSources ?? [], timeoutMs),
     records: draft.records,
     policies: [...draft.policies],
+    policyId: policyIdOf(draft.policies, matchers),
     listeners: [...draft.listeners],
   };
   registerLogins(logins);
   return logins;
+}
+
+/** A change to a policy's code gives a new id, which only means that older sessions are judged again. */
+function policyIdOf(
+  policies: readonly LoginPolicy[],
+  matchers: readonly RequestMatcher[],
+): string | undefined {
+  if (policies.length === 0) return undefined;
+  const requests = matchers.map((matcher) => String(matcher.predicate ?? describeMatcher(matcher)));
+  return hashSecret(JSON.stringify([requests, policies.map(String)])).slice(0, 16);
 }

@@ -287,7 +287,7 @@ export class HttpSecurity {
     const configurers = [...this.#features.values(), ...this.#configurers];
     for (const one of configurers) mustBeSynchronous("A configurer's init()", one?.init?.(draft));
     for (const one of configurers) checkConfigured(one?.configure(draft));
-    const logins = finishLogins(draft, basics, this.#logout);
+    const logins = finishLogins(draft, basics, this.#matchers, this.#logout);
 
     const declaredAt = this.#declaredAt;
     const defaultRule = {

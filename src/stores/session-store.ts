@@ -4,7 +4,7 @@ import type { Awaitable } from '../core/awaitable.js';
 export interface NewSession {
   /** A hash of the cookie's value, as 64 hex digits. The value itself never reaches a store. */
   readonly id: string;
-  /** Who is signed in, or null. It is compared exactly, and never changes: a login makes a new session. */
+  /** Who is signed in, or null. It is compared exactly, and never changes: a login makes a new session. Wardkeep's own entries have names that begin with U+001E or U+001F. */
   readonly username: string | null;
   /** Names of up to 200 characters, compared exactly, and JSON text that a store need not read. */
   readonly attributes: ReadonlyMap<string, string>;

@@ -6,7 +6,7 @@ import type { ChainLogins } from './login/chain-logins.js';
 import type { PageOptions } from './pages/options.js';
 import type { RequestMatcher } from './matching/request-matcher.js';
 
-/** @internal What a chain is made of. */
+/** What a chain is made of. */
 export interface ChainParts {
   /** The requests that it takes. */
   readonly matchers: readonly RequestMatcher[];
@@ -19,7 +19,7 @@ export interface ChainParts {
   readonly declaredAt: () => string;
 }
 
-/** @internal A chain, as the request that it has taken sees it. */
+/** A chain, as the request that it has taken sees it. */
 export interface ActiveChain {
   readonly filters: readonly Filter[];
   readonly parts: ChainParts;

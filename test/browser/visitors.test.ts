@@ -56,9 +56,18 @@ it("over HTTPS, a visitor's token counts only from a cookie that no sibling subd
   const browser = site.browser({ 'x-forwarded-proto': 'https' });
   const _csrf = await browser.token();
   const planted = site.browser(browser.headers);
-  planted.jar.set('wardkeep.csrf', browser.jar.get('__Host-wardkeep.csrf'));
+  for (const [name, value] of browser.jar) planted.jar.set(name.replace('__Host-', ''), value);
   expect((await planted.postForm('/public/a', { _csrf })).status).toBe(403);
   expect((await browser.postForm('/public/a', { _csrf })).status).toBe(200);
+});
+
+it('two tabs that were opened at once, before any cookie, can both sign in', async () => {
+  const browser = (await startSite()).browser();
+  const forms = await Promise.all([browser.get('/csrf'), browser.get('/csrf')]);
+  for (const { json } of forms) {
+    const fields = { username: 'ann', password: 'password', _csrf: json.token };
+    expect((await browser.copy().postForm('/login', fields)).location).toBe('/');
+  }
 });
 
 it.each([

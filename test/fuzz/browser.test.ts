@@ -131,7 +131,7 @@ test('a login leads back to the page that was asked for or home, never to anothe
     fc.asyncProperty(page, async (rest) => {
       const asked = await site.send(`/${rest}`, { headers: { accept: 'text/html' } });
       expect([302, 400]).toContain(asked.status);
-      const cookie = `SESSION=${cookieIn(asked, 'SESSION')}`;
+      const cookie = `wardkeep.wanted=${cookieIn(asked, 'wardkeep.wanted')}`;
       const { redirectTo } = (await signIn(site, { cookie })).json();
       expect(['/', `/${rest}`]).toContain(redirectTo);
       expect(new URL(redirectTo, 'https://own.test').host).toBe('own.test');

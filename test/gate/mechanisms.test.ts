@@ -7,6 +7,7 @@ import {
   DaoAuthenticationProvider,
   FactorRequiredException,
   HttpSecurity,
+  InMemorySessionStore,
   LockedException,
   SecurityContextHolder,
   sessionRegistry,
@@ -21,6 +22,7 @@ import {
   encoder,
   JSON_ACCEPT,
   KEY,
+  managerFor,
   siteSecurity,
   someUsers,
   startSite,
@@ -199,6 +201,48 @@ describe('a policy that wants two factors', () => {
       1,
       true,
     ]);
+  });
+
+  it('keeps what restricted the first step', async () => {
+    const restrict = (token) => ({
+      allow:
+        token.facts.factors.length === 1
+          ? withFacts(token, { tenant: 'acme', delegated: true })
+          : token,
+    });
+    const http = siteSecurity()
+      .loginPolicy(restrict)
+      .loginMechanism(byCode())
+      .loginPolicy(twoFactors);
+    const browser = (
+      await startSite(http, {
+        '/facts': () => SecurityContextHolder.getContext().authentication.facts,
+      })
+    ).browser();
+    await withPassword(browser);
+    await withCode(browser);
+    expect((await browser.get('/facts')).json).toMatchObject({
+      level: 'full',
+      tenant: 'acme',
+      delegated: true,
+    });
+  });
+
+  it('judges a session that a sibling chain made without it, and its own only once', async () => {
+    const store = new InMemorySessionStore();
+    const manager = managerFor();
+    const asked = vi.fn((allow) => ({ allow }));
+    const lax = await startSite(siteSecurity(manager).sessionManagement({ store }));
+    const strict = await start(
+      siteSecurity(manager).sessionManagement({ store }).loginPolicy(asked),
+    );
+    const atLax = lax.browser();
+    await withPassword(atLax);
+    const browser = atLax.copy(strict.origin);
+    expect((await browser.get('/x', JSON_ACCEPT)).json.factors).toEqual(['code']);
+    await withCode(browser);
+    asked.mockClear();
+    expect([await browser.user(), asked.mock.calls]).toEqual(['ann', []]);
   });
 
   it("never adds one user's factor to another's", async () => {

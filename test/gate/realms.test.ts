@@ -27,6 +27,7 @@ const userWith = (site, name, value) => site.browser({ cookie: `${name}=${value}
 describe('two chains on one database, with no realms', () => {
   it.each([
     ['name', { name: 'STAFF' }, { name: 'STAFF' }],
+    ["the session cookie's name alone", { name: 'STAFF' }, {}],
     ['path', { path: '/staff' }, { path: '/staff' }],
   ])(
     "do not take each other's cookies, if the cookies differ by %s",

@@ -13,6 +13,7 @@ import {
 import { bearerToken, InMemoryRevocationStore, TokenProvider } from 'wardkeep/jwt';
 import {
   captureEvents,
+  captureLog,
   JSON_ACCEPT,
   KEY,
   managerFor,
@@ -136,7 +137,10 @@ describe('revokeAll', () => {
       memory.delete(id);
     });
     expect(await sessionRegistry(site.chain).revokeAll('ann')).toBe(12);
-    for (let count = 0; count < 5; count++) await sessionRegistry(site.chain).revokeAll('ann');
+    for (let count = 0; count < 5; count++) {
+      await new Promise((resolve) => setTimeout(resolve, 5));
+      await sessionRegistry(site.chain).revokeAll('ann');
+    }
     expect([most, memory.size]).toEqual([4, 1]);
   });
 
@@ -235,4 +239,74 @@ it('outside a request, revokeUser covers a token for a login from before it', as
   await tokens.revokeUser('ann');
   expect(() => tokens.verify(tokens.createToken(before))).toThrow(/revoked/);
   expect(tokens.verify(tokens.createToken(await manager.authenticate(attempt()))).name).toBe('ann');
+});
+
+it.each([{}, { key: KEY }])(
+  'revokeAll on a chain without remember-me ends the cookies of a sibling (%o)',
+  async (options) => {
+    const [stores, manager] = [inMemoryStores(), managerFor()];
+    const open = (rules) => rules.anyRequest().permitAll();
+    const site = await startSite(
+      new HttpSecurity({ stores })
+        .authenticationManager(manager)
+        .formLogin()
+        .rememberMe(options)
+        .authorizeRequests(open),
+    );
+    const browser = site.browser();
+    await withPassword(browser, { rememberMe: true });
+    await sessionRegistry(new HttpSecurity({ stores }).build()).revokeAll('ann');
+    vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 13 * 86_400_000);
+    expect(await browser.user()).toBeNull();
+  },
+);
+
+it('revokeAll ends the sessions, and rejects, when a listener fails', async () => {
+  const revokingAll = () => Promise.reject(new Error('down'));
+  const site = await startSite(
+    siteSecurity().apply((chain) => chain.addLoginListener({ revokingAll })),
+  );
+  const browser = site.browser();
+  await withPassword(browser);
+  await expect(sessionRegistry(site.chain).revokeAll('ann')).rejects.toMatchObject({ status: 503 });
+  expect((await browser.get('/x', JSON_ACCEPT)).status).toBe(401);
+});
+
+it("a session store that takes only users' names still signs in, remembers and revokes, with a warning", async () => {
+  const lines = captureLog();
+  const store = new InMemorySessionStore();
+  const create = store.create.bind(store);
+  store.create = (session, options) =>
+    ['ann', null].includes(session.username)
+      ? create(session, options)
+      : Promise.reject(new Error('foreign key'));
+  const site = await startSite(
+    siteSecurity().sessionManagement({ store }).rememberMe({ store: inMemoryStores().rememberMe }),
+  );
+  const browser = site.browser();
+  await browser.signIn('ann', { 'remember-me': 'on' });
+  browser.jar.delete('SESSION');
+  expect(await browser.user()).toBe('ann');
+  await sessionRegistry(site.chain).revokeAll('ann');
+  expect((await browser.get('/x', JSON_ACCEPT)).status).toBe(401);
+  expect(lines).toContainEqual(expect.stringMatching(/refuses a username/));
+});
+
+it('a login that has run out of time displaces nobody', async () => {
+  let isSlow = false;
+  const pause = () => new Promise((resolve) => setTimeout(resolve, isSlow ? 700 : 0));
+  const http = new HttpSecurity({ timeoutMs: 1000 })
+    .authenticationManager(managerFor())
+    .sessionManagement({ maximumSessions: 1 })
+    .formLogin({ successHandler: pause })
+    .loginPolicy((allow) => pause().then(() => ({ allow })))
+    .authorizeRequests((rules) => rules.anyRequest().permitAll());
+  const site = await startSite(http);
+  const owner = site.browser();
+  await withPassword(owner);
+  isSlow = true;
+  captureLog();
+  expect((await withPassword(site.browser())).status).toBe(503);
+  await new Promise((resolve) => setTimeout(resolve, 700));
+  expect(await owner.user()).toBe('ann');
 });

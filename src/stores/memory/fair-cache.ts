@@ -1,6 +1,7 @@
-import { getHeapStatistics } from 'node:v8';
 import { LRUCache } from 'lru-cache';
 import { MAX_ENTRIES_PER_USER, MAX_SIZE_PER_USER } from '../user-limits.js';
+
+const SMALL_HEAP_BYTES = 128 * 1024 * 1024;
 
 /** How a `FairCache` measures its values. Sizes are in characters. */
 export interface FairCacheOptions<Value> {
@@ -61,7 +62,7 @@ export class FairCache<Value> {
 
   constructor(options: FairCacheOptions<Value>) {
     this.#options = options;
-    const size = options.maxSize ?? getHeapStatistics().heap_size_limit / 8;
+    const size = options.maxSize ?? heapLimit() / 8;
     this.#max = { count: options.maxEntries, size };
     this.#maxPerOwner = options.perOwner ?? {
       count: MAX_ENTRIES_PER_USER,
@@ -167,5 +168,16 @@ export class FairCache<Value> {
     if (!slot) throw new Error('A full cache has nothing to evict.');
     this.delete(slot.key);
     this.#options.onEvict?.(slot.value);
+  }
+}
+
+/** Asked for at run time: workerd has no `node:v8`, and would fail on an import of it. */
+function heapLimit(): number {
+  try {
+    return (
+      process.getBuiltinModule('node:v8').getHeapStatistics().heap_size_limit || SMALL_HEAP_BYTES
+    );
+  } catch {
+    return SMALL_HEAP_BYTES;
   }
 }

@@ -1,9 +1,9 @@
 import { createHmac } from 'node:crypto';
-import { randomSecret } from '../../core/secrets.js';
+import { hashSecret, randomSecret } from '../../core/secrets.js';
 import type { Exchange } from '../exchange.js';
 import { StateKey } from '../../core/scope.js';
 import { type CookieSettings, NamedCookie } from '../http/named-cookie.js';
-import type { LoginContext } from '../login/context.js';
+import type { LoginContext, VisitorCookies } from '../login/context.js';
 import { sessionOf } from '../session/session-support.js';
 import { visitorCookies } from '../session/visitor-cookies.js';
 
@@ -17,7 +17,9 @@ export interface TokenSource {
   rotate(context: LoginContext): void;
 }
 
-const VISITOR_COOKIE = 'csrf';
+/** Tabs that open at once each get a secret, so each cookie has a name of its own. */
+const VISITOR_COOKIE = 'csrf-';
+const MAX_VISITOR_COOKIES = 20;
 
 /**
  * Derives a signed-in browser's token from the session's cookie. So it changes at login and logout,
@@ -27,23 +29,36 @@ const VISITOR_COOKIE = 'csrf';
 export const sessionTokens: TokenSource = {
   expected(exchange) {
     const session = sessionOf(exchange);
-    const secrets = [session.secret(), session.login ? undefined : visitorSecret(exchange)];
+    const secrets = [session.secret(), ...(session.login ? [] : visitorSecrets(exchange))];
     return secrets.filter((secret) => secret !== undefined).map(derive);
   },
   issue(exchange) {
     const session = sessionOf(exchange);
     const own = session.secret();
-    let secret = session.login ? own : visitorSecret(exchange);
-    if (secret === undefined)
-      visitorCookies(exchange).set(VISITOR_COOKIE, (secret = randomSecret()));
-    return derive(secret);
+    return derive(
+      (session.login ? own : visitorSecrets(exchange)[0]) ?? newVisitorSecret(exchange),
+    );
   },
-  rotate: ({ cookies }) => cookies.set(VISITOR_COOKIE, undefined),
+  rotate({ cookies }) {
+    for (const name of visitorCookieNames(cookies)) cookies.set(name, undefined);
+  },
 };
 
-function visitorSecret(exchange: Exchange): string | undefined {
-  const secret = visitorCookies(exchange).get(VISITOR_COOKIE);
-  return secret !== undefined && /^[\w-]{43}$/.test(secret) ? secret : undefined;
+function visitorCookieNames(cookies: VisitorCookies): string[] {
+  const names = cookies.names().filter((name) => name.startsWith(VISITOR_COOKIE));
+  return names.slice(-MAX_VISITOR_COOKIES);
+}
+
+function visitorSecrets(exchange: Exchange): string[] {
+  const cookies = visitorCookies(exchange);
+  const values = visitorCookieNames(cookies).map((name) => cookies.get(name) ?? '');
+  return values.filter((secret) => /^[\w-]{43}$/.test(secret));
+}
+
+function newVisitorSecret(exchange: Exchange): string {
+  const secret = randomSecret();
+  visitorCookies(exchange).set(VISITOR_COOKIE + hashSecret(secret).slice(0, 6), secret);
+  return secret;
 }
 
 function derive(sessionSecret: string): string {

@@ -17,6 +17,8 @@ export interface ChainLogins {
   readonly users: UserLookup;
   readonly records: RecordStore;
   readonly policies: readonly LoginPolicy[];
+  /** The same in every process that runs this chain. Undefined if it has no policies. */
+  readonly policyId: string | undefined;
   readonly listeners: readonly LoginListener[];
   readonly pages: LoginPages;
   /** Where a POST signs out, if the chain has that endpoint. */

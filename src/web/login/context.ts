@@ -32,7 +32,7 @@ export interface VisitorCookies {
   get(name: string): string | undefined;
   /** Undefined deletes it. Default life: until the browser closes. */
   set(name: string, value: string | undefined, maxAgeSeconds?: number): void;
-  /** The names of those that the request carries. */
+  /** The names of those that the browser will have after this answer. */
   names(): string[];
 }
 

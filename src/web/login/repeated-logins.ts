@@ -7,7 +7,7 @@ import type { StoredSession } from '../../stores/session-store.js';
 import type { Exchange } from '../exchange.js';
 import { credentialOf, dropCredential } from '../session/devices.js';
 import { loginsOf, sessionOf } from '../session/session-support.js';
-import { newSideEntry } from '../session/side-entries.js';
+import { createSideEntry, newSideEntry } from '../session/side-entries.js';
 import { storedLoginOf } from '../session/stored-login.js';
 import { deleteSessions, listSessions } from '../session/user-sessions.js';
 import type { ChainLogins } from './chain-logins.js';
@@ -81,7 +81,7 @@ async function lock(
     const createdAt = Date.now();
     const entry = newSideEntry(logins, key, { createdAt, expiresAt: createdAt + LOCK_LIFETIME_MS });
     const release = (): Promise<void> => deleteSessions(logins, [entry]);
-    const taking = Promise.resolve().then(() => store.create(entry, { limit }));
+    const taking = createSideEntry(store, entry, { limit });
     try {
       if (await calls.ask(() => taking)) return release;
     } catch (outage) {

@@ -24,7 +24,7 @@ import { endDevicesOverLimit } from '../session/devices.js';
 import { loginsOf, sessionOf } from '../session/session-support.js';
 import { toStoredLogin, viewOf } from '../session/stored-login.js';
 import type { LoginContext } from './context.js';
-import { type Admission, identify, install, passGate, refuse } from './gate.js';
+import { type Admission, identify, install, jointRestrictions, passGate, refuse } from './gate.js';
 import { HeldResponse } from './held-response.js';
 import { DEVICE_CREDENTIAL } from './hooks.js';
 import type { LoginProof } from './mechanism.js';
@@ -135,7 +135,10 @@ async function joinWithSession(exchange: Exchange, token: Authentication): Promi
   const cutOff = ownCutOff(exchange, token.name);
   if (cutOff !== undefined) signedInAt = since = cutOff + 1;
   const factors = mergeFactors(earlier?.factors ?? [], facts.factors);
-  return { authentication: withFacts(token, { signedInAt, factors }), since };
+  // What restricts one step of a login, or the factors that it takes over, restricts all of it.
+  const restrictions =
+    earlier && (inherits || earlier.level === 'partial') && jointRestrictions(earlier, facts);
+  return { authentication: withFacts(token, { ...restrictions, signedInAt, factors }), since };
 }
 
 /** A cookie opens a session as old as itself, so it must pass what that session would. */
@@ -171,6 +174,7 @@ async function save(
   if (required && !sameUser && factsOf(authentication).level === 'full') {
     await dropLogin(exchange, context);
   }
+  checkCanSignIn(exchange, authentication);
   if (session.writable) await replaceSession(exchange, session, { ...login, rememberMe }, !!held);
   let isAnnounced = false;
   try {
@@ -183,6 +187,8 @@ async function save(
     if (!held) await confirm();
     await login.approve?.(held ?? exchange.response, authentication);
     if (held) {
+      // The request may have run out of time meanwhile, and must then displace nobody.
+      checkCanSignIn(exchange, authentication);
       await session.commit();
       await confirm();
     }
@@ -220,11 +226,12 @@ function replaceSession(
     ([name, value]) => [pluginAttribute(name), value] as const,
   );
   const pending = required && { factors: required, rememberMe };
+  const policies = loginsOf(exchange.chain).policyId;
   const form = formId === undefined ? {} : { formId, submittedAt: exchange.startedAt };
   // The credential of an earlier post of the form has been dropped.
   if (earlier && session.id === undefined) values.unshift([DEVICE_CREDENTIAL, undefined]);
   return session.replace({
-    login: { ...toStoredLogin(authentication, exchange.request, pending), ...form },
+    login: { ...toStoredLogin(authentication, exchange.request, pending), ...form, policies },
     keep: (name) => inherits && !spent.includes(name),
     values: new Map(values),
     earlier,

@@ -22,6 +22,7 @@ import {
 } from '../../stores/session-store.js';
 import { opensSessions, type SessionSettings } from './settings.js';
 import {
+  isMadeFor,
   loginAttributes,
   ownerOf,
   type PendingFactor,
@@ -89,6 +90,11 @@ export class BrowserSession {
     return login && toAuthentication(login);
   }
 
+  /** Names the policies that the session's login has passed, if any. */
+  get passedPolicies(): string | undefined {
+    return this.#held?.login?.policies;
+  }
+
   /** What the session's login still needs, if it is partial. */
   get pending(): PendingFactor | undefined {
     return this.revoked ? undefined : this.#held?.login?.pending;
@@ -125,7 +131,7 @@ export class BrowserSession {
             'A session was corrupt, or written by a later version, and was ignored.',
           );
         }
-        if (login && !this.#isFromHere(login)) return;
+        if (login && !isMadeFor(login, this.#exchange.realm, this.#settings.cookie)) return;
         if (login?.pending && Date.now() >= record.createdAt + PARTIAL_LOGIN_MS) return;
         this.#held = { secret, record, login, stored: true };
         this.revoked = Boolean(record.revoked);
@@ -238,16 +244,6 @@ export class BrowserSession {
   #idOf(secret: string): string {
     const { realm } = this.#exchange;
     return hashSecret(realm === undefined ? secret : `${realm}:${secret}`);
-  }
-
-  /** Another chain on the same store may have other users, and anyone can rename a cookie. */
-  #isFromHere({ cookie: made, facts }: StoredLogin): boolean {
-    if (facts.realm !== this.#exchange.realm) return false;
-    if (!made) return true;
-    const { name, attributes } = this.#settings.cookie;
-    // A cookie for a whole domain may be read by a host that names none.
-    const sameDomain = !made.domain || !attributes.domain || made.domain === attributes.domain;
-    return made.name === name && made.path === attributes.path && sameDomain;
   }
 
   #current(): Held | undefined {

@@ -14,14 +14,17 @@ import { deleteSessions } from './user-sessions.js';
 
 /** By user key, the cut-offs that this very request has made. */
 const OWN_CUT_OFFS = new StateKey<ReadonlyMap<string, number>>('own-cut-offs');
-/** Longer than any login takes, a partial one included. */
-const MIN_LIFETIME_SECONDS = 3600;
+/** Thirty days: another chain on the store may have remember-me cookies that this one knows nothing of. */
+const MIN_LIFETIME_SECONDS = 2_592_000;
 /** Well below what a store keeps for one user, as it would drop a cut-off to make room. */
 const MAX_CUT_OFFS = 200;
 
-/** Refuses, from now on, each of the user's logins that began before now. Gives that time. */
-export async function recordCutOff(logins: ChainLogins, username: string): Promise<number> {
-  const createdAt = cutOffTime();
+/** Refuses, from now on, each of the user's logins that began up to `createdAt`. */
+export async function recordCutOff(
+  logins: ChainLogins,
+  username: string,
+  createdAt: number,
+): Promise<void> {
   const marker = newCutOff(logins, username, createdAt, createdAt + lifetimeMs(logins));
   await saveSideEntry(logins, marker);
   const others = (await cutOffsOf(logins, username)).filter(({ id }) => id !== marker.id);
@@ -33,7 +36,6 @@ export async function recordCutOff(logins: ChainLogins, username: string): Promi
     logins,
     others.filter((other) => isOlder(other) && other.expiresAt <= marker.expiresAt),
   );
-  return createdAt;
 }
 
 /** Refuses one credential from now on, at least until `expiresAt`. */

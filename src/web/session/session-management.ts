@@ -12,6 +12,8 @@ import type { ChainBuilder } from '../chain-builder.js';
 import { IDENTIFICATION_FAILURE } from '../exception-translation/translator.js';
 import type { Exchange } from '../exchange.js';
 import { answerRevoked } from '../login/answers.js';
+import { install, passGate } from '../login/gate.js';
+import { RequestContext } from '../login/request-context.js';
 import { signOut } from '../logout/sign-out.js';
 import { BrowserSession } from './browser-session.js';
 import { loginsOf, presentedSecrets, SESSION, sessionOf } from './session-support.js';
@@ -98,18 +100,33 @@ function resume(
   session: BrowserSession,
   user: Authentication,
 ): Awaitable<void> {
-  const { checkUser } = loginsOf(exchange.chain);
+  const { checkUser, policyId } = loginsOf(exchange.chain);
   return after(checkUser ? checkUser(user) : true, (isValid) => {
     if (!isValid) return signOut(exchange, user);
     const factors = session.pending?.factors;
-    if (!factors) exchange.authentication ??= user;
-    else
-      exchange.set(
+    if (factors) {
+      return exchange.set(
         IDENTIFICATION_FAILURE,
         withoutStack(() => new FactorRequiredException(factors)),
       );
+    }
+    if (policyId !== undefined && policyId !== session.passedPolicies)
+      return judgeAgain(exchange, user);
+    exchange.authentication ??= user;
     return undefined;
   });
+}
+
+/** A sibling chain with other policies may have made the session, or this one before it had them. */
+async function judgeAgain(exchange: Exchange, user: Authentication): Promise<void> {
+  if (exchange.authentication) return;
+  try {
+    install(exchange, await passGate(exchange, new RequestContext(exchange), user));
+  } catch (error) {
+    if (!(error instanceof SecurityException) || error.status >= 500) throw error;
+    // The session stays, so that its user can give a factor or sign out.
+    exchange.set(IDENTIFICATION_FAILURE, error);
+  }
 }
 
 /** Picking one could put the user, unawares, into the account of whoever planted it. */

@@ -1,6 +1,9 @@
 import { checkOptions, booleanOption } from '../../core/options.js';
 import { noteRevocation } from '../../core/identity/request-revocations.js';
-import { isReservedName } from '../../stores/realm-keys.js';
+import { attempt } from '../../core/awaitable.js';
+import { cutOffTime } from '../../core/identity/sign-in-time.js';
+import type { ActiveChain } from '../chain-parts.js';
+import { isReservedName, userKeyIn } from '../../stores/realm-keys.js';
 import { hashSecret } from '../../core/secrets.js';
 import { currentExchange, requireExchange } from '../exchange.js';
 import type { SecurityFilterChain } from '../security-filter-chain.js';
@@ -65,21 +68,45 @@ export function sessionRegistry(chain?: SecurityFilterChain): SessionRegistry {
       const keepCurrent = booleanOption('keepCurrent', options.keepCurrent, false);
       // Only for the count, so a failure here must not keep anybody signed in.
       const devices = await listDevices(logins, checkedName(username)).catch(() => []);
-      // These come before the sessions are read, so that no login or token can add to it afterwards.
-      const at = await recordCutOff(logins, username);
-      await tellListeners(active, (listener) => listener.revokingAll?.(username));
-      const revocations = logins.stores?.revocations;
-      if (revocations) await logins.sessions.calls.ask(() => revocations.revokeUser(username, at));
-      noteRevocation(username);
+      await revokeEverything(active, username, keepCurrent);
+      return devices.filter(({ sessions }) => !(keepCurrent && sessions.some(isCurrent))).length;
+    },
+  };
+}
+
+/** Every step is tried, so that one store's outage leaves nothing else alive. The first error is thrown. */
+async function revokeEverything(
+  chain: ActiveChain | undefined,
+  username: string,
+  keepCurrent: boolean,
+): Promise<void> {
+  const logins = loginsOf(chain);
+  const {
+    realm,
+    stores,
+    sessions: { calls },
+  } = logins;
+  const at = cutOffTime();
+  const failures: unknown[] = [];
+  // Sessions come after the cut-off and the tokens, so that nothing can add one once they are read.
+  const steps = [
+    () => recordCutOff(logins, username, at),
+    () => tellListeners(chain, (listener) => listener.revokingAll?.(username)),
+    // Other chains on the same stores may have issued these.
+    () => calls.ask(() => stores?.rememberMe.deleteByUser(userKeyIn(realm, username))),
+    () => calls.ask(() => stores?.revocations.revokeUser(username, at)),
+    async () => {
       const all = await listSessions(logins, username, { withPartial: true });
       await revokeSessions(
         logins,
         all.filter((one) => !(keepCurrent && isCurrent(one))),
       );
-      await dropDevicesUpTo(logins, username, at);
-      return devices.filter(({ sessions }) => !(keepCurrent && sessions.some(isCurrent))).length;
     },
-  };
+    () => dropDevicesUpTo(logins, username, at),
+  ];
+  for (const step of steps) await attempt<unknown>(step, (error) => failures.push(error));
+  if (failures.length > 0) throw failures[0];
+  noteRevocation(username);
 }
 
 function checkedName(username: string): string {

@@ -10,6 +10,7 @@ import {
 } from '../../core/tokens.js';
 import { sideKeyOf, userKeyIn } from '../../stores/realm-keys.js';
 import type { NewSession } from '../../stores/session-store.js';
+import type { NamedCookie } from '../http/named-cookie.js';
 import type { SessionView } from '../login/context.js';
 import {
   decodeAttribute,
@@ -48,6 +49,8 @@ export interface StoredLogin extends ClientDetails {
   readonly authorities: readonly string[];
   readonly facts: IdentityFacts;
   readonly pending?: PendingFactor | undefined;
+  /** The `policyId` of the chain that let it in, if that had policies. */
+  readonly policies?: string | undefined;
   /** Logins of the first format have none. */
   readonly cookie?: CookieScope | undefined;
   /** Names the form that the login came from. */
@@ -112,6 +115,19 @@ export function storedLoginOf(session: NewSession): StoredLogin | undefined {
     (level === 'partial' ? isListOf(pending?.factors, isFactorKind) : pending === undefined) &&
     isListOf(authorities, (authority) => typeof authority === 'string' && authority !== '');
   return isSound ? login : undefined;
+}
+
+/** Another chain on the same store may have other users, and anyone can rename a cookie. */
+export function isMadeFor(
+  { cookie: made, facts }: StoredLogin,
+  realm: string | undefined,
+  { name, attributes }: NamedCookie,
+): boolean {
+  if (facts.realm !== realm) return false;
+  if (!made) return true;
+  // A cookie for a whole domain may be read by a host that names none.
+  const sameDomain = !made.domain || !attributes.domain || made.domain === attributes.domain;
+  return made.name === name && made.path === attributes.path && sameDomain;
 }
 
 /** The token of a stored login. */

@@ -141,7 +141,7 @@ describe('in session mode', () => {
       await victim.signIn('ann', { 'remember-me': 'on' });
       const _csrf = await planter.token();
       victim.jar.delete('SESSION');
-      victim.jar.set('wardkeep.csrf', planter.jar.get('wardkeep.csrf'));
+      for (const [name, value] of planter.jar) victim.jar.set(name, value);
       expect(outcome(await victim.postForm('/orders', { _csrf }, headers))).toBe(expected);
     },
   );

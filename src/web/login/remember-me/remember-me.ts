@@ -120,7 +120,6 @@ function schemeFor(
     checkStore('RememberMeStore', store, ['create', 'load', 'rotate', 'delete', 'deleteByUser']);
     const settings = {
       store,
-      cookieScope: `${cookie.name};${cookie.attributes.path}`,
       lifetimeSeconds,
       absoluteTimeoutSeconds: integerOption(
         'absoluteTimeoutSeconds',
@@ -131,7 +130,10 @@ function schemeFor(
       graceSeconds: integerOption('graceSeconds', options.graceSeconds, 30),
       hashTokens: booleanOption('hashTokens', options.hashTokens, true),
     };
-    return ({ realm }) => new StoredTokens({ ...settings, realm });
+    return ({ realm, sessions }) => {
+      const cookieScope = [cookie.name, cookie.attributes.path, sessions.cookie.name].join(';');
+      return new StoredTokens({ ...settings, realm, cookieScope });
+    };
   }
   if (typeof key !== 'string' || key === '') {
     throw new ConfigurationError(

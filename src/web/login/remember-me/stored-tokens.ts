@@ -25,7 +25,7 @@ export interface StoredTokenSettings {
   readonly graceSeconds: number;
   readonly hashTokens: boolean;
   readonly realm: string | undefined;
-  /** The cookie's name and path. A series is good only under those that it was made for. */
+  /** The cookie's name and path, and the session cookie's name. A series is good only under those that it was made for. */
   readonly cookieScope: string;
 }
 
