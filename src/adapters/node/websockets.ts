@@ -1,28 +1,20 @@
-import type { EventEmitter } from 'node:events';
+import { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { Authentication } from '../../core/authentication.js';
-import type { Awaitable } from '../../core/awaitable.js';
-import { AccessDeniedException, ConfigurationError } from '../../core/exceptions.js';
-import { log } from '../../core/logger.js';
-import { checkOptions } from '../../core/options.js';
-import { runInScope } from '../../core/scope.js';
-import type { SecurityRequest } from '../../core/security-request.js';
-import type { AllowedOrigins } from '../../web/cors/origins.js';
-import { upgradeOriginTest } from '../../web/cors/upgrade-origin.js';
-import { sendInternalError, sendProblem } from '../../web/exception-translation/problem.js';
-import type { Exchange } from '../../web/exchange.js';
-import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
+import { ConfigurationError } from '../../core/exceptions.js';
 import { type Security, toProxy } from '../../web/security.js';
+import { sourceHas } from '../function-source.js';
 import { installOnce } from '../installation.js';
-import { NodeSource } from './node-source.js';
+import {
+  type AdmittedHandshake,
+  HandshakeGuard,
+  type WebSocketOptions,
+} from '../sockets/handshake.js';
+import { catchRefusals } from '../sockets/listener-refusals.js';
+import { noteGuardedServer } from '../sockets/unguarded-upgrades.js';
 import { UpgradeLifecycle } from './upgrade-lifecycle.js';
 
-/** Options of `secureWebSockets`. */
-export interface WebSocketOptions {
-  /** The sites, besides the server's own, whose pages may connect. Default: none. */
-  readonly allowedOrigins?: AllowedOrigins;
-}
+export type { WebSocketOptions };
 
 /** The part of the `ws` package's `WebSocketServer` that Wardkeep uses. */
 interface WebSocketServerLike {
@@ -35,53 +27,49 @@ interface WebSocketServerLike {
   on(event: 'headers', listener: (lines: string[], request: IncomingMessage) => void): unknown;
 }
 
-type OriginTest = (request: SecurityRequest) => Awaitable<boolean>;
+/** A `WebSocket` of `ws`. */
+interface Client extends EventEmitter {
+  close(code: number, reason: string): void;
+  terminate(): void;
+}
+
+/** RFC 6455, section 7.4.1. */
+const POLICY_VIOLATION = 1008;
+/** How long a client has to answer a close frame. */
+const CLOSE_TIMEOUT_MS = 1000;
+const closing = new WeakSet<object>();
 
 /**
  * Runs the chain, and an Origin check, on every handshake of a `ws` server. Each socket's listeners
- * then run as the user who opened it.
+ * then run as the user who opened it, and it is closed when that login ends.
  */
 export function secureWebSockets(
   server: WebSocketServerLike,
   security: Security,
   options: WebSocketOptions = {},
 ): void {
-  if (typeof server?.handleUpgrade !== 'function')
-    throw new ConfigurationError(
-      "secureWebSockets() takes ws's WebSocketServer, and then the security.",
-    );
-  checkOptions('secureWebSockets()', options, ['allowedOrigins']);
-  const allowsOrigin = upgradeOriginTest(options.allowedOrigins);
+  checkServer(server);
   const proxy = toProxy(security);
+  const guard = new HandshakeGuard('secureWebSockets()', proxy, options);
 
   installOnce(server, proxy, () => {
+    noteGuardedServer(server, (server as { options?: { server?: object } }).options?.server);
     const headerLines = new WeakMap<IncomingMessage, string[]>();
     server.on('headers', (lines, request) => lines.push(...(headerLines.get(request) ?? [])));
+    if (server instanceof EventEmitter)
+      catchRefusals(server, ({ code }, [client]) => closeWebSocket(client, code), ['connection']);
 
     // Every way into the server ends here, whether it listens for upgrades itself or is handed them.
     const handleUpgrade = server.handleUpgrade.bind(server);
     server.handleUpgrade = (request, socket, head, accept) => {
-      // Node has taken its own listener off, and without one a reset would end the process.
-      const drop = (): void => void socket.destroy();
-      socket.on('error', drop);
       const lifecycle = new UpgradeLifecycle(socket);
-      void judgeHandshake(lifecycle, proxy, new NodeSource(request), allowsOrigin).then(() => {
-        const { authentication } = lifecycle;
-        const answer = lifecycle.takeAnswer();
-        lifecycle.close();
-        if (socket.destroyed) return;
-        if (answer) return lifecycle.refuse(answer);
-        if (!lifecycle.exchange?.admitted) return drop();
+      void guard.admit(request, lifecycle).then((handshake) => {
+        if (!handshake) return;
         headerLines.set(request, lifecycle.commit());
-        socket.off('error', drop);
-        Object.defineProperty(request, 'authentication', {
-          value: authentication,
-          configurable: true,
-        });
-        runAs(authentication, () =>
+        handshake.run(() =>
           handleUpgrade(request, socket, head, (client, ...rest) => {
-            emitAs(authentication, client);
-            runAs(authentication, () => accept(client, ...rest));
+            guardClient(client, handshake);
+            handshake.run(() => accept(client, ...rest));
           }),
         );
       });
@@ -89,47 +77,41 @@ export function secureWebSockets(
   });
 }
 
-/** Leaves `lifecycle` admitted, or with an answer. */
-async function judgeHandshake(
-  lifecycle: UpgradeLifecycle,
-  proxy: FilterChainProxy,
-  source: NodeSource,
-  allowsOrigin: OriginTest,
-): Promise<void> {
-  // Before the chain, so that another site cannot so much as use up a remember-me token.
-  const exchange = proxy.open(source, lifecycle);
-  try {
-    if (!(await allowsOrigin(exchange.request))) return refuseOrigin(exchange);
-  } catch (error) {
-    return sendInternalError(exchange, error);
-  }
-  try {
-    await lifecycle.enter(proxy, source, () => undefined);
-  } catch (error) {
-    // A filter has let the request in, and then failed.
-    sendInternalError(lifecycle.exchange ?? exchange, error);
-  }
-  await lifecycle.conclude();
+/** Closes a socket of `ws`. No further message of it is heard, even if its client goes on sending. */
+export function closeWebSocket(socket: unknown, reason: string): void {
+  const client = socket as Client;
+  if (closing.has(client)) return;
+  closing.add(client);
+  client.close(POLICY_VIOLATION, reason);
+  setTimeout(() => client.terminate(), CLOSE_TIMEOUT_MS).unref();
 }
 
-function refuseOrigin(exchange: Exchange): void {
-  const { request } = exchange;
-  const origin = request.header('origin')?.slice(0, 200);
-  log(
-    'info',
-    `Refused a WebSocket to ${request.rawPath.slice(0, 200)}: allowedOrigins lacks ${origin}`,
-  );
-  sendProblem(exchange, new AccessDeniedException(), undefined);
+function checkServer(server: WebSocketServerLike): void {
+  if (isPartOfSocketIo(server)) {
+    throw new ConfigurationError(
+      'socket.io also answers by polling, and replaces its ws server when it starts to listen. ' +
+        "Call secureSocketIo(io, security) of 'wardkeep/socket.io' instead.",
+    );
+  }
+  if (typeof server?.handleUpgrade !== 'function')
+    throw new ConfigurationError(
+      "secureWebSockets() takes ws's WebSocketServer, and then the security.",
+    );
 }
 
-/** Not the raw socket's events: a compressed message comes out of a queue that all sockets share. */
-function emitAs(authentication: Authentication | undefined, client: EventEmitter): void {
+/** Whether it is socket.io's server, its engine, or the `ws` server of that engine. */
+function isPartOfSocketIo(server: unknown): boolean {
+  if (!(server instanceof EventEmitter)) return false;
+  if ('_nsps' in server || 'clientsCount' in server) return true;
+  return server.listeners('headers').some((listener) => sourceHas(listener, ['initial_headers']));
+}
+
+function guardClient(client: EventEmitter, handshake: AdmittedHandshake): void {
+  // Not the raw socket's events: a compressed message comes out of a queue that all sockets share.
   const emit = client.emit.bind(client);
   client.emit = (event: string | symbol, ...args: unknown[]) =>
-    runAs(authentication, () => emit(event, ...args));
-}
-
-/** A fresh context each time, so that one message's change to it does not reach the next. */
-function runAs<T>(authentication: Authentication | undefined, action: () => T): T {
-  return runInScope({ authentication, exchange: undefined }, action);
+    !(event === 'message' && closing.has(client)) && handshake.run(() => emit(event, ...args));
+  catchRefusals(client, ({ code }) => closeWebSocket(client, code));
+  const stopWatching = handshake.watch(() => closeWebSocket(client, 'authentication_required'));
+  client.once('close', stopWatching);
 }

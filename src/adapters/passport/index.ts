@@ -1,0 +1,1 @@
+export { passportLogin, type PassportLoginOptions } from './passport-login.js';

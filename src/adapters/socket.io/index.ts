@@ -1,0 +1,2 @@
+export type { WebSocketOptions } from '../sockets/handshake.js';
+export { secureSocketIo } from './server.js';

@@ -1,0 +1,62 @@
+import type { Awaitable } from '../../core/awaitable.js';
+import { SecurityException } from '../../core/exceptions.js';
+import { isSignedIn } from '../../core/identity/trust-level.js';
+import { callService } from '../../core/timeout.js';
+import { userKeyIn } from '../../stores/realm-keys.js';
+import type { Exchange } from '../../web/exchange.js';
+import { RequestContext } from '../../web/login/request-context.js';
+import { lastCutOff } from '../../web/session/cut-offs.js';
+import { loginsOf, SESSION } from '../../web/session/session-support.js';
+import { listSessions } from '../../web/session/user-sessions.js';
+
+/** Asks a question once for all of one user's sockets on one chain. */
+export type AskOnce = <T>(question: string, ask: () => Awaitable<T>) => Awaitable<T>;
+
+/** The login that a socket was opened with. */
+export interface SocketLogin {
+  /** Names the user, and the realm. */
+  readonly user: string;
+  /** Stands for the chain, whose stores the check asks. */
+  readonly chain: object;
+  /** Whether it still holds. Rejects if that cannot be told. It writes to no session. */
+  isValid(once: AskOnce): Promise<boolean>;
+}
+
+/** The login of a request that has passed the chain, if it has one. */
+export function loginOf(exchange: Exchange): SocketLogin | undefined {
+  const { authentication, chain, signedInBy: mechanism, startedAt } = exchange;
+  if (!chain || !authentication || !isSignedIn(authentication)) return undefined;
+  const logins = loginsOf(chain);
+  const { name } = authentication;
+  const session = exchange.get(SESSION);
+  const sessionId = session?.login?.name === name ? session.id : undefined;
+
+  const hasSession = async (once: AskOnce): Promise<boolean> => {
+    // Unlike loading the session, listing it does not put off its idle time-out.
+    const live = await once('sessions', async () => {
+      return new Set((await listSessions(logins, name)).map(({ id }) => id));
+    });
+    if (sessionId === undefined || !live.has(sessionId)) return false;
+    return once(`user of ${sessionId}`, () => logins.checkUser?.(authentication) ?? true);
+  };
+  const isUnrevoked = async (once: AskOnce): Promise<boolean> => {
+    return (await once('cut-off', () => lastCutOff(logins, name))) < startedAt;
+  };
+  const mechanismAgrees = async (): Promise<boolean> => {
+    if (!mechanism?.isStillValid) return true;
+    const context = new RequestContext(exchange, mechanism.name);
+    try {
+      const ask = (): unknown => mechanism.isStillValid?.(authentication, context);
+      return (await callService('A login mechanism', logins.timeoutMs, ask)) === true;
+    } catch (error) {
+      if (error instanceof SecurityException && error.status < 500) return false;
+      throw error;
+    }
+  };
+  const isStored = sessionId === undefined ? isUnrevoked : hasSession;
+  return {
+    user: userKeyIn(logins.realm, name),
+    chain,
+    isValid: async (once) => (await isStored(once)) && mechanismAgrees(),
+  };
+}

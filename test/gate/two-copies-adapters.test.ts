@@ -1,0 +1,49 @@
+import { createServer } from 'node:http';
+import express from 'express';
+import { expect, it, vi } from 'vitest';
+import * as firstExpress from 'wardkeep/express';
+import * as firstNode from 'wardkeep/node';
+import { adminOnly, as, send, serve, tokenFor } from '../adapters/client.js';
+
+vi.resetModules();
+const second = await import('wardkeep');
+const secondExpress = await import('wardkeep/express');
+const secondNode = await import('wardkeep/node');
+
+/** A chain of the second copy, for which every caller of `pattern` is "inner". */
+const secondChain = (pattern) =>
+  new second.HttpSecurity()
+    .securityMatcher(pattern)
+    .authenticationManager({ authenticate: async () => tokenFor('inner') })
+    .httpBasic()
+    .authorizeRequests((rules) => rules.anyRequest().authenticated())
+    .build();
+
+const answer = (req, res) => res.end(String(req.authentication?.name));
+const nameAt = async (served, path) => (await send(served, `GET ${path}`, as('ann'))).text;
+
+it("a second copy's Express application leaves the first's req.authentication as it was", async () => {
+  expect(secondExpress.secure).not.toBe(firstExpress.secure);
+  const [one, other] = [express(), express()];
+  firstExpress.secure(one, adminOnly());
+  secondExpress.secure(other, secondChain('/**'));
+  expect(await nameAt(await serve(createServer(one.use(answer))), '/')).toBe('ann');
+  expect(await nameAt(await serve(createServer(other.use(answer))), '/')).toBe('inner');
+});
+
+it.each([
+  [
+    'Express',
+    () => {
+      const [outer, inner] = [express(), express()];
+      firstExpress.secure(outer, adminOnly());
+      secondExpress.secure(inner, secondChain('/inner/**'));
+      return outer.use(inner.use(answer));
+    },
+  ],
+  ['node:http', () => firstNode.secure(secondNode.secure(answer, secondChain('/inner/**')), adminOnly())],
+])("on %s, an inner copy's user counts only where it has a chain", async (_, listener) => {
+  const served = await serve(createServer(listener()));
+  expect(await nameAt(served, '/inner/x')).toBe('inner');
+  expect(await nameAt(served, '/other')).toBe('ann');
+});
