@@ -17,8 +17,11 @@ import type {
   MechanismContext,
   PluginSession,
   SessionView,
+  VisitorCookies,
 } from './context.js';
 import { verifyLogin } from './verify.js';
+import { successUrl, wantedPage } from './wanted-page.js';
+import { visitorCookies } from '../session/visitor-cookies.js';
 
 /** A request as plug-ins see it. It computes nothing until asked, as each bearer request makes one. */
 export class RequestContext implements LoginContext {
@@ -52,6 +55,18 @@ export class RequestContext implements LoginContext {
 
   get loginPage(): string {
     return loginsOf(this.#exchange.chain).pages.page;
+  }
+
+  get wantedPage(): string | undefined {
+    return wantedPage(this.#exchange);
+  }
+
+  get successUrl(): string {
+    return successUrl(this.#exchange, this.wantedPage);
+  }
+
+  get cookies(): VisitorCookies {
+    return visitorCookies(this.#exchange);
   }
 
   get users(): UserLookup {
@@ -106,13 +121,18 @@ export class MechanismRequestContext extends RequestContext implements Mechanism
     this.#fields = fields;
   }
 
-  field(name: string): string | undefined {
-    return this.#fields?.get(name);
+  // Getters, so that these can be destructured, and cost a request nothing unless it uses them.
+  get field(): MechanismContext['field'] {
+    return (name) => this.#fields?.get(name);
   }
 
-  async verify(token: Authentication): Promise<Authentication> {
-    const { manager } = loginsOf(this.#exchange.chain);
-    if (manager) return verifyLogin(manager, token);
-    throw new ConfigurationError('context.verify() needs a chain with an authenticationManager().');
+  get verify(): MechanismContext['verify'] {
+    return async (token) => {
+      const { manager } = loginsOf(this.#exchange.chain);
+      if (manager) return verifyLogin(manager, token);
+      throw new ConfigurationError(
+        'context.verify() needs a chain with an authenticationManager().',
+      );
+    };
   }
 }
