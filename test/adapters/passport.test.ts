@@ -188,7 +188,9 @@ describe.each(['earlier', 'now'])('a Passport login made %s', (when) => {
     const { site, ann } = await signedIn();
     const wss = new WebSocketServer({ server: site.server });
     secureWebSockets(wss, site.chain, { checkIntervalMs: 20 });
-    const ws = new WebSocket(site.origin, { headers: { cookie: `SESSION=${ann.jar.get('SESSION')}` } });
+    const ws = new WebSocket(site.origin, {
+      headers: { cookie: `SESSION=${ann.jar.get('SESSION')}` },
+    });
     await once(ws, 'open');
     const closed = once(ws, 'close');
     await ann.get('/public/logout');
@@ -240,12 +242,15 @@ test("Passport's cookie does not count on a bearer request, which has no CSRF ch
   const ann = await (await start((http) => http.apply(bearer))).now();
   expect((await ann.postJson('/private', {}, { authorization: 'Bearer x' })).status).toBe(401);
   expect((await ann.postJson('/private', {})).status).toBe(403);
-  expect((await ann.postJson('/private', {}, { 'x-csrf-token': await ann.token() })).status).toBe(200);
+  expect((await ann.postJson('/private', {}, { 'x-csrf-token': await ann.token() })).status).toBe(
+    200,
+  );
 });
 
 test('it warns once if Passport has not run before the chain', async () => {
   const { origin } = await passportSite({ security: (await start()).chain, passport: false });
-  for (let count = 0; count < 2; count++) expect(await statusOf(new Browser(origin), '/private')).toBe(401);
+  for (let count = 0; count < 2; count++)
+    expect(await statusOf(new Browser(origin), '/private')).toBe(401);
   expect(logged.filter((line) => /before secure\(\)/.test(line))).toHaveLength(1);
 });
 

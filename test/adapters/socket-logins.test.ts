@@ -14,7 +14,14 @@ import { bearerToken, TokenProvider } from 'wardkeep/jwt';
 import { secure, secureWebSockets } from 'wardkeep/node';
 import { WebSocket, WebSocketServer } from 'ws';
 import { SECRET, tokenOf } from '../gate/ways-in.js';
-import { Browser, captureLog, encoder, listen, managerFor, someUsers } from '../web/session/site.js';
+import {
+  Browser,
+  captureLog,
+  encoder,
+  listen,
+  managerFor,
+  someUsers,
+} from '../web/session/site.js';
 
 const INTERVAL_MS = 20_000;
 const basic = (name) => ({ authorization: `Basic ${btoa(`${name}:password`)}` });
@@ -36,14 +43,23 @@ async function start(configure = (http) => http) {
       get: (_, method) =>
         typeof store[method] !== 'function'
           ? store[method]
-          : (...args) => (control.calls.push(method), control.instead?.() ?? store[method](...args)),
+          : (...args) => (
+              control.calls.push(method),
+              control.instead?.() ?? store[method](...args)
+            ),
     });
-  const stores = { ...memory, sessions: count(memory.sessions), rememberMe: count(memory.rememberMe) };
+  const stores = {
+    ...memory,
+    sessions: count(memory.sessions),
+    rememberMe: count(memory.rememberMe),
+  };
   const http = new HttpSecurity({ stores })
     .authenticationManager(managerFor(users))
     .formLogin()
     .httpBasic()
-    .authorizeRequests((rules) => rules.antMatchers('/open').permitAll().anyRequest().authenticated());
+    .authorizeRequests((rules) =>
+      rules.antMatchers('/open').permitAll().anyRequest().authenticated(),
+    );
   const chain = configure(http, { users, stores }).build();
   const server = createServer(
     secure(async (_, res) => {
@@ -131,8 +147,16 @@ describe('a socket is closed at the next check', () => {
     let tokens;
     const site = await start((http, { users, stores }) => {
       const reloadUser = (name) => users.get(name);
-      tokens = new TokenProvider({ secret: SECRET, reloadUser, revocation: { store: stores.revocations } });
-      return http.apply(bearerToken(tokens));
+      tokens = new TokenProvider({
+        secret: SECRET,
+        reloadUser,
+        revocation: { store: stores.revocations },
+      });
+      // An authority that the token itself never had must not count as lost.
+      const addRole = ({ name }) => ({
+        allow: tokenOf({ username: name, authorities: ['EXTRA'] }),
+      });
+      return http.apply(bearerToken(tokens)).loginPolicy(addRole);
     });
     const token = await tokens.createToken(tokenOf(site.users.get('ann')));
     const socket = await site.open({ authorization: `Bearer ${token}` });
@@ -238,7 +262,9 @@ test('a store may fail for one round, and that is logged once', async () => {
 });
 
 test.each([0, 1.5, 600_001, '20'])('checkIntervalMs %j fails at start-up', (checkIntervalMs) => {
-  const chain = new HttpSecurity().authorizeRequests((rules) => rules.anyRequest().denyAll()).build();
+  const chain = new HttpSecurity()
+    .authorizeRequests((rules) => rules.anyRequest().denyAll())
+    .build();
   const wss = new WebSocketServer({ noServer: true });
   expect(() => secureWebSockets(wss, chain, { checkIntervalMs })).toThrow(/checkIntervalMs/);
 });

@@ -31,19 +31,20 @@ it("a second copy's Express application leaves the first's req.authentication as
   expect(await nameAt(await serve(createServer(other.use(answer))), '/')).toBe('inner');
 });
 
-it.each([
-  [
-    'Express',
-    () => {
-      const [outer, inner] = [express(), express()];
-      firstExpress.secure(outer, adminOnly());
-      secondExpress.secure(inner, secondChain('/inner/**'));
-      return outer.use(inner.use(answer));
-    },
-  ],
-  ['node:http', () => firstNode.secure(secondNode.secure(answer, secondChain('/inner/**')), adminOnly())],
-])("on %s, an inner copy's user counts only where it has a chain", async (_, listener) => {
-  const served = await serve(createServer(listener()));
+it("on node:http, an inner copy's user counts only where it has a chain", async () => {
+  const inner = secondNode.secure(answer, secondChain('/inner/**'));
+  const served = await serve(createServer(firstNode.secure(inner, adminOnly())));
   expect(await nameAt(served, '/inner/x')).toBe('inner');
   expect(await nameAt(served, '/other')).toBe('ann');
+});
+
+it("in a second copy's sub-application, req.authentication is the context's", async () => {
+  const [outer, inner] = [express(), express()];
+  firstExpress.secure(outer, adminOnly());
+  secondExpress.secure(inner, secondChain('/inner/**'));
+  inner.use((req, res) => res.json([req.authentication?.name, second.currentUser()?.username]));
+  const served = await serve(createServer(outer.use(inner)));
+  expect(JSON.parse(await nameAt(served, '/other'))).toEqual(['ann', 'ann']);
+  const [onRequest, inContext] = JSON.parse(await nameAt(served, '/inner/x'));
+  expect([onRequest, typeof onRequest]).toEqual([inContext, 'string']);
 });

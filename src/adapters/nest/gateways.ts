@@ -2,6 +2,7 @@ import type { ArgumentsHost } from '@nestjs/common';
 import { ConfigurationError, SecurityException } from '../../core/exceptions.js';
 import { log } from '../../core/logger.js';
 import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
+import { keepName } from '../function-source.js';
 import { closeWebSocket, secureWebSockets, type WebSocketOptions } from '../node/websockets.js';
 import { turnAway } from '../socket.io/namespace.js';
 import { secureSocketIo } from '../socket.io/server.js';
@@ -104,7 +105,8 @@ function answerRefusals(gateway: object): void {
   for (const [name, onRefusal] of Object.entries(handlers)) {
     const hook: unknown = Reflect.get(gateway, name);
     if (typeof hook !== 'function') continue;
-    const value = catchingRefusals(hook as () => unknown, onRefusal);
+    // Under another name, or method security would warn of an override without a rule.
+    const value = keepName('guardedHook', catchingRefusals(hook as () => unknown, onRefusal));
     Object.defineProperty(gateway, name, { value, writable: true, configurable: true });
   }
 }

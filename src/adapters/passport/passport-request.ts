@@ -110,7 +110,5 @@ function followedBy(step: () => Promise<void>, done: Done): Done {
 }
 
 function settled(call: (done: Done) => void): Promise<void> {
-  return new Promise((resolve, reject) =>
-    call((error) => (error ? reject(error as Error) : resolve())),
-  );
+  return new Promise((resolve, reject) => call((error) => (error ? reject(error) : resolve())));
 }

@@ -25,7 +25,7 @@ export function secureSocketIo(
   const server = io as Server;
   if (typeof server?.bind !== 'function' || typeof server.sockets?._createSocket !== 'function') {
     throw new ConfigurationError(
-      'secureSocketIo() takes the Server of socket.io 4.7 or later, not one of its namespaces, ' +
+      'secureSocketIo() takes the Server of socket.io 4.8 or later, not one of its namespaces, ' +
         'and then the security.',
     );
   }

@@ -24,7 +24,7 @@ export interface SocketLogin {
 
 /** The login of a request that has passed the chain, if it has one. */
 export function loginOf(exchange: Exchange): SocketLogin | undefined {
-  const { authentication, chain, signedInBy: mechanism, startedAt } = exchange;
+  const { authentication, chain, signedInBy, startedAt } = exchange;
   if (!chain || !authentication || !isSignedIn(authentication)) return undefined;
   const logins = loginsOf(chain);
   const { name } = authentication;
@@ -43,10 +43,11 @@ export function loginOf(exchange: Exchange): SocketLogin | undefined {
     return (await once('cut-off', () => lastCutOff(logins, name))) < startedAt;
   };
   const mechanismAgrees = async (): Promise<boolean> => {
-    if (!mechanism?.isStillValid) return true;
+    if (!signedInBy?.mechanism.isStillValid) return true;
+    const { mechanism, token } = signedInBy;
     const context = new RequestContext(exchange, mechanism.name);
     try {
-      const ask = (): unknown => mechanism.isStillValid?.(authentication, context);
+      const ask = (): unknown => mechanism.isStillValid?.(token, context);
       return (await callService('A login mechanism', logins.timeoutMs, ask)) === true;
     } catch (error) {
       if (error instanceof SecurityException && error.status < 500) return false;

@@ -56,7 +56,10 @@ async function signedIn(site, username) {
 
 async function signOut(who) {
   const [, _csrf] = /name="_csrf" value="([^"]*)"/.exec(await (await who.open('/login')).text());
-  const answer = await who.send('/logout', { method: 'POST', body: new URLSearchParams({ _csrf }) });
+  const answer = await who.send('/logout', {
+    method: 'POST',
+    body: new URLSearchParams({ _csrf }),
+  });
   expect(answer.status).toBeLessThan(400);
 }
 
@@ -77,7 +80,9 @@ describe.each([
 
     test("each event runs as its own socket's user", async () => {
       const names = ['ann', 'bob', 'ann', 'bob'];
-      const sockets = await Promise.all(names.map((one) => connect(site, site[one], { transports })));
+      const sockets = await Promise.all(
+        names.map((one) => connect(site, site[one], { transports })),
+      );
       for (let round = 0; round < 3; round++)
         expect(await Promise.all(sockets.map((one) => one.emitWithAck('me')))).toEqual(names);
     });
@@ -134,10 +139,13 @@ describe('socket.io alone', () => {
     },
   );
 
-  test.each(TRANSPORTS)('a server that is attached later meets the rules, by %j', async (transports) => {
-    expect(await connect(site, site.bob, { path: '/admin/io', transports })).toBeUndefined();
-    expect(await connect(site, site.ann, { path: '/admin/io', transports })).toBeDefined();
-  });
+  test.each(TRANSPORTS)(
+    'a server that is attached later meets the rules, by %j',
+    async (transports) => {
+      expect(await connect(site, site.bob, { path: '/admin/io', transports })).toBeUndefined();
+      expect(await connect(site, site.ann, { path: '/admin/io', transports })).toBeDefined();
+    },
+  );
 
   test('a socket that somebody else disconnects still leaves as its own user', async () => {
     const [ann, bob] = [await connect(site, site.ann), await connect(site, site.bob)];
@@ -162,7 +170,10 @@ describe('socket.io alone', () => {
     const { id } = socket;
     socket.io.engine.close();
     await vi.waitFor(() => expect(socket.connected).toBe(false), PATIENTLY);
-    await vi.waitFor(async () => expect(await witness.emitWithAck('has', id)).toBe(false), PATIENTLY);
+    await vi.waitFor(
+      async () => expect(await witness.emitWithAck('has', id)).toBe(false),
+      PATIENTLY,
+    );
     socket.io.opts.extraHeaders = { cookie: site[who].cookie() };
     await next(socket.connect(), 'connect');
     expect(await socket.emitWithAck('rooms')).toEqual(rooms);

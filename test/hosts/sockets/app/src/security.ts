@@ -15,7 +15,7 @@ export const security = new HttpSecurity()
   .rememberMe({ key: 'a throwaway key for this test application', alwaysRemember: true })
   .authorizeRequests((rules) =>
     rules
-      .antMatchers('/', '/open', '/**/*.css')
+      .antMatchers('/', '/open/**', '/**/*.css')
       .permitAll()
       .antMatchers('/admin/**')
       .hasRole('ADMIN')
