@@ -1,3 +1,4 @@
+import { promisify } from 'node:util';
 import { hashSecret, type LoginContext, StateKey } from '../../plugin/index.js';
 
 /** Passport's callback. */
@@ -110,5 +111,5 @@ function followedBy(step: () => Promise<void>, done: Done): Done {
 }
 
 function settled(call: (done: Done) => void): Promise<void> {
-  return new Promise((resolve, reject) => call((error) => (error ? reject(error) : resolve())));
+  return promisify(call)();
 }
