@@ -5,7 +5,7 @@ import { callService } from '../../core/timeout.js';
 import { userKeyIn } from '../../stores/realm-keys.js';
 import type { Exchange } from '../../web/exchange.js';
 import { RequestContext } from '../../web/login/request-context.js';
-import { lastCutOff } from '../../web/session/cut-offs.js';
+import { cutOffsOf, isCutOff } from '../../web/session/cut-offs.js';
 import { loginsOf, SESSION } from '../../web/session/session-support.js';
 import { listSessions } from '../../web/session/user-sessions.js';
 
@@ -40,7 +40,8 @@ export function loginOf(exchange: Exchange): SocketLogin | undefined {
     return once(`user of ${sessionId}`, () => logins.checkUser?.(authentication) ?? true);
   };
   const isUnrevoked = async (once: AskOnce): Promise<boolean> => {
-    return (await once('cut-off', () => lastCutOff(logins, name))) < startedAt;
+    const cutOffs = await once('cut-offs', () => cutOffsOf(logins, name));
+    return !isCutOff(cutOffs, startedAt, undefined);
   };
   const mechanismAgrees = async (): Promise<boolean> => {
     if (!signedInBy?.mechanism.isStillValid) return true;
