@@ -18,14 +18,10 @@ export type {
 } from '../web/login/context.js';
 export type {
   CompletedLogin,
-  DeviceCredential,
-  KeptCredential,
   LoginDecision,
   LoginListener,
   LoginPolicy,
-  RememberedDevices,
 } from '../web/login/hooks.js';
-export { DEVICE_CREDENTIAL } from '../web/login/hooks.js';
 export type { FailureOutcome, LoginMechanism, LoginProof } from '../web/login/mechanism.js';
 export type {
   LoginField,
@@ -34,6 +30,12 @@ export type {
   LoginPageSlot,
   PageText,
 } from '../web/login/page-slots.js';
+export {
+  DEVICE_CREDENTIAL,
+  type DeviceCredential,
+  type KeptCredential,
+  type RememberedDevices,
+} from '../web/login/device-credentials.js';
 
 // Users and their tokens.
 export {

@@ -6,7 +6,7 @@ import type { StateKey } from '../../core/scope.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import type { RecordStore } from '../../stores/record-store.js';
 import type { SecurityResponse } from '../http/response.js';
-import type { RememberedDevices } from './hooks.js';
+import type { RememberedDevices } from './device-credentials.js';
 
 /** A session other than the request's own, or one that has ended. */
 export interface SessionView {

@@ -20,7 +20,7 @@ import type {
   SessionView,
   VisitorCookies,
 } from './context.js';
-import type { RememberedDevices } from './hooks.js';
+import type { RememberedDevices } from './device-credentials.js';
 import { verifyLogin } from './verify.js';
 import { successUrl, wantedPage } from './wanted-page.js';
 import { visitorCookies } from '../session/visitor-cookies.js';

@@ -26,7 +26,7 @@ import { toStoredLogin, viewOf } from '../session/stored-login.js';
 import type { LoginContext } from './context.js';
 import { type Admission, identify, install, jointRestrictions, passGate, refuse } from './gate.js';
 import { HeldResponse } from './held-response.js';
-import { DEVICE_CREDENTIAL } from './hooks.js';
+import { DEVICE_CREDENTIAL } from './device-credentials.js';
 import type { LoginProof } from './mechanism.js';
 import { isLocalTarget } from './names.js';
 import { replaceEarlierLogins } from './repeated-logins.js';

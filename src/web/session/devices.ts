@@ -10,8 +10,8 @@ import {
   DEVICE_CREDENTIAL,
   type DeviceCredential,
   type KeptCredential,
-  type LoginListener,
-} from '../login/hooks.js';
+} from '../login/device-credentials.js';
+import type { LoginListener } from '../login/hooks.js';
 import { decodeAttribute } from './attributes.js';
 import { cutOffCredential, cutOffsOf, isCutOff } from './cut-offs.js';
 import { listSideEntries, newSideEntry, saveSideEntry } from './side-entries.js';

@@ -1,5 +1,5 @@
 import type { Exchange } from '../exchange.js';
-import { DEVICE_CREDENTIAL, type RememberedDevices } from '../login/hooks.js';
+import { DEVICE_CREDENTIAL, type RememberedDevices } from '../login/device-credentials.js';
 import { endCredential, rememberDevice } from './devices.js';
 import { loginsOf, sessionOf } from './session-support.js';
 
