@@ -59,6 +59,7 @@ const onlyPublicSeam = (files, ...allowed) => ({
 });
 const publicSeam = [
   onlyPublicSeam(['src/web/login/{form,basic,remember-me}/**', 'src/jwt/bearer-token.ts']),
+  onlyPublicSeam(['src/adapters/passport/**'], '\\.\\./\\.\\./web/index\\.js$'),
   onlyPublicSeam(
     ['src/oauth2/login/**'],
     'openid-client$',

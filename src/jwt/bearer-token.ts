@@ -77,6 +77,10 @@ export function bearerToken(
         throttle: false,
         appliesTo: hasBearerToken,
         authenticate: ({ request }) => verify(credentialsFor(request, 'Bearer') ?? ''),
+        async isStillValid({ name, authorities }, { request }) {
+          const now = await verify(credentialsFor(request, 'Bearer') ?? '');
+          return now.name === name && authorities.every((one) => now.authorities.includes(one));
+        },
         onFailure: (_context, error) => outcomeOf(error),
       });
       chain.addLoginListener({

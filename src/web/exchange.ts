@@ -11,6 +11,7 @@ import type { Forwarding } from './http/forwarding.js';
 import { HttpRequest } from './http/request.js';
 import { HttpResponse } from './http/response.js';
 import type { RequestSource, ResponseSink } from './http/transport.js';
+import type { LoginMechanism } from './login/mechanism.js';
 
 /** One request on its way through a proxy. It is also that request's security context. */
 export class Exchange implements Scope, RequestState, ThrottleScope {
@@ -21,6 +22,8 @@ export class Exchange implements Scope, RequestState, ThrottleScope {
   chain: ActiveChain | undefined;
   /** True once every filter has let the request through. */
   admitted = false;
+  /** The mechanism that signed in this one request, if any, and its token as it was before the gate. */
+  signedInBy: { readonly mechanism: LoginMechanism; readonly token: Authentication } | undefined;
   /** What `admit` calls. */
   application: (() => Awaitable<void>) | undefined;
   #authentication: Authentication | undefined;

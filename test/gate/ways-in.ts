@@ -8,6 +8,8 @@ import {
 } from 'wardkeep';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
 import { oauth2Login } from 'wardkeep/oauth2';
+import { passportLogin } from 'wardkeep/passport';
+import { passportSite, passportStore, signInEarlier } from '../adapters/passport-site.js';
 import { inSeconds } from '../jwt/support.js';
 import { scriptedIssuer } from '../oauth2/scripted-issuer.js';
 import { encoder, JSON_ACCEPT, someUsers, startSite } from '../web/session/site.js';
@@ -69,6 +71,18 @@ export const WAYS_IN = {
       world.callback = `/login/oauth2/code/id?code=x&state=${state}`;
     },
     enter: (browser, world) => browser.get(world.callback, JSON_ACCEPT),
+  },
+  Passport: {
+    session: true,
+    add(http, world) {
+      http.apply(passportLogin({ toUser: ({ name }) => world.loadUser(name) }));
+    },
+    async prepare(browser, _, site) {
+      const store = passportStore();
+      browser.origin = (await passportSite({ security: site.chain, store })).origin;
+      await signInEarlier(browser, store);
+    },
+    enter: (browser) => browser.get('/private', JSON_ACCEPT),
   },
   'login()': { session: true, enter: (browser) => post(browser, '/public/by-hand') },
   'a filter that sets the context': {
@@ -145,6 +159,6 @@ export async function worldFor(way, options = {}) {
     },
   });
   const browser = site.browser();
-  await way.prepare?.(browser, world);
+  await way.prepare?.(browser, world, site);
   return Object.assign(world, { site, browser, enter: () => way.enter(browser, world) });
 }

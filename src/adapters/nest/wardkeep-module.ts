@@ -3,17 +3,20 @@ import type { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { Awaitable } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { importPeer } from '../../core/optional-peer.js';
-import { checkOptions } from '../../core/options.js';
+import { booleanOption, checkOptions } from '../../core/options.js';
 import { type Security, toProxy } from '../../web/security.js';
 import type { WebSocketOptions } from '../node/websockets.js';
 import { hookExceptions } from './exceptions-hook.js';
+import { type AdapterHolder, secureGateways } from './gateways.js';
 import { secureGraphqlModules } from './graphql.js';
 import { securePlatform } from './platform.js';
 
 /** Options of `WardkeepModule.forRoot`. */
 export interface WardkeepOptions {
   readonly security: Security;
-  /** For the sockets of GraphQL subscriptions. */
+  /** False leaves gateways unguarded, for those that sign their clients in themselves. Default: true. */
+  readonly gateways?: boolean | undefined;
+  /** For the sockets of gateways and of GraphQL subscriptions. */
   readonly webSockets?: WebSocketOptions | undefined;
 }
 
@@ -28,12 +31,13 @@ export interface WardkeepAsyncOptions {
 
 const OPTIONS = Symbol('WardkeepOptions');
 const INSTALLER = Symbol('WardkeepInstaller');
+const GATEWAYS = Symbol('WardkeepGateways');
 
 /** Guards every HTTP route of a NestJS application, ahead of its middleware, guards and pipes. */
 export class WardkeepModule {
   /** For `imports`, when the security needs no provider. */
   static forRoot(options: WardkeepOptions): Promise<DynamicModule> {
-    checkOptions('WardkeepModule', options, ['security', 'webSockets']);
+    checkOptions('WardkeepModule', options, ['security', 'gateways', 'webSockets']);
     const security = toProxy(options.security);
     return WardkeepModule.forRootAsync({ useFactory: () => ({ ...options, security }) });
   }
@@ -49,21 +53,24 @@ export class WardkeepModule {
 
 async function defineModule(options: WardkeepAsyncOptions): Promise<DynamicModule> {
   const { imports = [], inject = [], useFactory } = options;
-  const [{ HttpAdapterHost, ModulesContainer }, { ExceptionsHandler }] = await importPeer(
-    '@nestjs/core',
-    'WardkeepModule',
-    () =>
+  const [{ ApplicationConfig, HttpAdapterHost, ModulesContainer }, { ExceptionsHandler }] =
+    await importPeer('@nestjs/core', 'WardkeepModule', () =>
       Promise.all([
         import('@nestjs/core'),
         import('@nestjs/core/exceptions/exceptions-handler.js'),
       ]),
-  );
+    );
   hookExceptions(ExceptionsHandler.prototype);
   return {
     module: WardkeepModule,
     imports,
     providers: [
       { provide: OPTIONS, inject, useFactory: useFactory as FactoryProvider['useFactory'] },
+      {
+        provide: GATEWAYS,
+        inject: [ApplicationConfig, OPTIONS, ModulesContainer],
+        useFactory: installOnGateways,
+      },
       {
         provide: INSTALLER,
         inject: [HttpAdapterHost, OPTIONS, ModulesContainer],
@@ -79,7 +86,11 @@ function createInstaller(
   options: WardkeepOptions,
   modules: ModulesContainer,
 ): object {
-  checkOptions("WardkeepModule's useFactory result", options, ['security', 'webSockets']);
+  checkOptions("WardkeepModule's useFactory result", options, [
+    'security',
+    'gateways',
+    'webSockets',
+  ]);
   const proxy = toProxy(options.security);
   const install = (): void => {
     // A standalone application or a microservice has no HTTP server.
@@ -95,4 +106,14 @@ function createInstaller(
       if (host.httpAdapter) secureGraphqlModules(modules.values(), proxy, options.webSockets);
     },
   };
+}
+
+function installOnGateways(
+  config: AdapterHolder,
+  { security, gateways, webSockets }: WardkeepOptions,
+  modules: ModulesContainer,
+): boolean {
+  const isOn = booleanOption('gateways', gateways, true);
+  if (isOn) secureGateways(config, modules, toProxy(security), webSockets);
+  return isOn;
 }

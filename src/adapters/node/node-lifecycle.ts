@@ -3,9 +3,12 @@ import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
 import type { Authentication } from '../../core/authentication.js';
 import { after, type Awaitable } from '../../core/awaitable.js';
+import { sharedByCopies } from '../../core/package-copies.js';
+import { currentScope } from '../../core/scope.js';
 import { reportEscape } from '../installation.js';
 import { reportMissingReading } from '../missing-reading.js';
 import { describesAnswer, RequestLifecycle } from '../request-lifecycle.js';
+import { reportUnguardedUpgrades } from '../sockets/unguarded-upgrades.js';
 import type { NodeRequest } from './node-source.js';
 import { wasPeeked } from './peek-body.js';
 import { PendingHeaders } from './pending-headers.js';
@@ -45,6 +48,7 @@ export class NodeLifecycle extends RequestLifecycle {
     this.#mergeHeadersOnCommit();
     this.#emitInScope(req);
     this.#emitInScope(res);
+    reportUnguardedUpgrades(req.socket);
   }
 
   get committed(): boolean {
@@ -163,11 +167,27 @@ export class NodeLifecycle extends RequestLifecycle {
   }
 }
 
+/** For each copy of the package, the key under which it keeps its lifecycle on a request. */
+const LIFECYCLE_KEYS = sharedByCopies<symbol[]>('lifecycle-keys', () => []);
+LIFECYCLE_KEYS.push(LIFECYCLE);
+
+/** All copies define the one property, so whichever does so last must answer for the others too. */
+function callerOf(req: object): Authentication | undefined {
+  if (LIFECYCLE_KEYS.length === 1) return NodeLifecycle.find(req)?.authentication;
+  // A request's symbols are listed in the order in which they were added: the innermost last.
+  const exchanges = Object.getOwnPropertySymbols(req)
+    .filter((key) => LIFECYCLE_KEYS.includes(key))
+    .map((key) => (Reflect.get(req, key) as NodeLifecycle).exchange)
+    .filter((exchange) => exchange?.chain);
+  const inScope = exchanges.find((exchange) => exchange === currentScope()?.exchange);
+  return (inScope ?? exchanges.at(-1))?.authentication;
+}
+
 /** Makes `authentication` on a request, or on a prototype of requests, follow the context. */
 export const AUTHENTICATION_PROPERTY: PropertyDescriptor = {
   configurable: true,
   get(this: object): Authentication | undefined {
-    return NodeLifecycle.find(this)?.authentication;
+    return callerOf(this);
   },
   // Other libraries may use the name. What they assign is theirs, and no rule reads it.
   set(this: object, value: unknown): void {

@@ -23,6 +23,10 @@ export class NodeSource implements RequestSource {
     this.#bodyHolder = bodyHolder;
   }
 
+  get hostRequest(): object {
+    return this.#req;
+  }
+
   get peerAddress(): string | undefined {
     return this.#req.socket.remoteAddress;
   }

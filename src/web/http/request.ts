@@ -74,6 +74,11 @@ export class HttpRequest implements SecurityRequest {
     return (this.#host ??= this.#client.forwardedHost ?? this.#source.host);
   }
 
+  /** See `RequestSource.hostRequest`. */
+  get hostRequest(): object | undefined {
+    return this.#source.hostRequest;
+  }
+
   /** See `RequestSource.parsedBody`. */
   get parsedBody(): unknown {
     return this.#source.parsedBody;

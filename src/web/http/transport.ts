@@ -16,6 +16,8 @@ export interface RequestSource {
   readonly parsedBody?: unknown;
   /** Set for a host's own call that has `Origin` and no place for a CSRF token. */
   readonly isCheckedByOrigin?: boolean;
+  /** Node's own request, on the hosts that pass it to middleware. */
+  readonly hostRequest?: object;
 }
 
 /** How the chain answers through an adapter. */

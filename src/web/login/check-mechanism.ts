@@ -4,7 +4,7 @@ import { checkOptions, functionOption, synchronousFunction } from '../../core/op
 import type { LoginMechanism } from './mechanism.js';
 import { fieldName, isLocalTarget, pathOption, urlOption } from './names.js';
 
-const HOOKS = ['appliesTo', 'username', 'onSuccess', 'onFailure'] as const;
+const HOOKS = ['appliesTo', 'username', 'onSuccess', 'onFailure', 'isStillValid'] as const;
 const FIELDS = [
   ...['name', 'position', 'lasts', 'endpoints', 'onlyIfUnknown', 'factor', 'challengePage'],
   ...['loginPage', 'maxBodyBytes', 'throttle', 'authenticate', 'failureSignsOut', 'failureMessage'],

@@ -40,6 +40,10 @@ export interface VisitorCookies {
 export interface LoginContext {
   readonly request: SecurityRequest;
   readonly response: SecurityResponse;
+  /** Node's own request, with what earlier middleware has put on it. Undefined on a Fetch host. */
+  readonly hostRequest: object | undefined;
+  /** True if the request proves itself by a header. It has had no CSRF check: trust no cookie. */
+  readonly ignoresCookies: boolean;
   /** The caller so far, if the session or an earlier mechanism has named one. */
   readonly authentication: Authentication | undefined;
   /** The login in the browser's session, a partial one too. */

@@ -21,7 +21,7 @@ import { dropLogin, SIGNED_OUT } from '../logout/sign-out.js';
 import { loginsOf, sessionOf } from '../session/session-support.js';
 import { answerFailure, answerLogin } from './answers.js';
 import type { MechanismContext } from './context.js';
-import { identify, install, passGate } from './gate.js';
+import { type Admission, identify, install, passGate } from './gate.js';
 import { MechanismLimiter } from './limiter.js';
 import type { LoginMechanism, LoginProof } from './mechanism.js';
 import { MechanismRequestContext } from './request-context.js';
@@ -147,13 +147,19 @@ class MechanismRunner {
     if (answer === null || answer === undefined) return undefined;
     const { lasts, factor } = this.#mechanism;
     if (lasts === 'request') {
-      const admission = passGate(exchange, context, identify(exchange, tokenIn(answer), factor));
-      if (!isPromiseLike(admission)) return install(exchange, admission);
-      return after(admission, (settled) => install(exchange, settled));
+      const token = tokenIn(answer);
+      const admission = passGate(exchange, context, identify(exchange, token, factor));
+      if (!isPromiseLike(admission)) return this.#install(exchange, admission, token);
+      return after(admission, (settled) => this.#install(exchange, settled, token));
     }
     const proof = { ...(proofIn(answer) as LoginProof), factor };
     const canSave = sessionOf(exchange).writable;
     return signIn(exchange, context, canSave ? proof : { ...proof, lasts: 'request' });
+  }
+
+  #install(exchange: Exchange, admission: Admission, token: Authentication): void {
+    install(exchange, admission);
+    exchange.signedInBy = { mechanism: this.#mechanism, token };
   }
 
   /** Answers, and does not throw: unwinding costs more than the rest of a refusal. */

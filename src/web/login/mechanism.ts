@@ -6,7 +6,7 @@ import type { MessageCode } from '../../core/message-catalog.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import type { Endpoint, FilterPosition } from '../filter.js';
 import type { SecurityResponse } from '../http/response.js';
-import type { MechanismContext } from './context.js';
+import type { LoginContext, MechanismContext } from './context.js';
 import type { LoginPageSlot } from './page-slots.js';
 
 /** A verified token, and what else a mechanism has to say about this one login. */
@@ -66,6 +66,11 @@ export interface LoginMechanism {
   authenticate(
     context: MechanismContext,
   ): Awaitable<Authentication | LoginProof | null | undefined>;
+  /**
+   * With `lasts: 'request'`: asked at intervals while a socket that it signed in is open, with the
+   * token that it gave and the handshake's context. Anything but `true` closes the socket.
+   */
+  isStillValid?(authentication: Authentication, context: LoginContext): Awaitable<boolean>;
   /** At an endpoint: may answer a login in place of the default, or veto it by throwing. */
   onSuccess?(
     request: SecurityRequest,

@@ -43,6 +43,14 @@ export class RequestContext implements LoginContext {
     return this.#exchange.response;
   }
 
+  get hostRequest(): object | undefined {
+    return this.#exchange.request.hostRequest;
+  }
+
+  get ignoresCookies(): boolean {
+    return this.#exchange.request.ignoresCookies;
+  }
+
   get authentication(): Authentication | undefined {
     return this.#exchange.authentication;
   }

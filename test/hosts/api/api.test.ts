@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { installHost, run, start } from '../support/index.js';
-import { visitors } from '../support/visitor.js';
+import { visitor, visitors } from '../support/visitor.js';
 
 let folder, clients;
 beforeAll(async () => {
@@ -248,6 +248,21 @@ describe.each(['yoga', 'apollo', 'nest'])('GraphQL on %s', (name) => {
       expect(await first(site, site.nobody, PATH, '{ me }')).toMatch(/401/);
       expect(await first(site, site.bob, PATH, '{ me }')).toMatch(/403/);
       expect((await first(site, site.ann, PATH, '{ me }')).data).toEqual({ me: 'ann' });
+    });
+
+    test('a logout closes its socket', async () => {
+      const ann = visitor(site.server.url);
+      await ann.signIn('ann');
+      const headers = { cookie: ann.cookie() };
+      const socket = new clients.WebSocket(site.server.url + PATH, 'graphql-transport-ws', {
+        headers,
+      });
+      await once(socket, 'open');
+      socket.send('{"type":"connection_init"}');
+      await once(socket, 'message');
+      const closed = once(socket, 'close');
+      await ann.send('/logout', { method: 'POST', headers: csrfHeader(ann) });
+      expect((await closed)[0]).toBe(1008);
     });
 
     async function handshake(protocol, headers) {

@@ -35,5 +35,5 @@ if (process.env.SETUP === 'yoga') {
 for (const { kind, subject } of (await auditRoutes(app, security)).findings)
   console.log(`${kind} ${subject}`);
 const sockets = new WebSocketServer({ server: app.listen(port, host) });
-secureWebSockets(sockets, security);
+secureWebSockets(sockets, security, { checkIntervalMs: 100 });
 useServer({ schema }, sockets);

@@ -83,7 +83,7 @@ class HomeController {
   imports: [
     WardkeepModule.forRoot({
       security: chain,
-      webSockets: { allowedOrigins: ['https://app.example.org'] },
+      webSockets: { allowedOrigins: ['https://app.example.org'], checkIntervalMs: 100 },
     }),
     GraphQLModule.forRoot<ApolloDriverConfig>({
       driver: ApolloDriver,
