@@ -20,7 +20,7 @@ import type {
   SessionView,
   VisitorCookies,
 } from './context.js';
-import type { RememberedDevices } from './hooks.js';
+import type { RememberedDevices } from './device-credentials.js';
 import { verifyLogin } from './verify.js';
 import { successUrl, wantedPage } from './wanted-page.js';
 import { visitorCookies } from '../session/visitor-cookies.js';
@@ -41,6 +41,14 @@ export class RequestContext implements LoginContext {
 
   get response(): SecurityResponse {
     return this.#exchange.response;
+  }
+
+  get hostRequest(): object | undefined {
+    return this.#exchange.request.hostRequest;
+  }
+
+  get ignoresCookies(): boolean {
+    return this.#exchange.request.ignoresCookies;
   }
 
   get authentication(): Authentication | undefined {
