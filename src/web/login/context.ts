@@ -6,7 +6,7 @@ import type { StateKey } from '../../core/scope.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import type { RecordStore } from '../../stores/record-store.js';
 import type { SecurityResponse } from '../http/response.js';
-import type { RememberedDevices } from './hooks.js';
+import type { RememberedDevices } from './device-credentials.js';
 
 /** A session other than the request's own, or one that has ended. */
 export interface SessionView {
@@ -32,7 +32,7 @@ export interface VisitorCookies {
   get(name: string): string | undefined;
   /** Undefined deletes it. Default life: until the browser closes. */
   set(name: string, value: string | undefined, maxAgeSeconds?: number): void;
-  /** The names of those that the request carries. */
+  /** The names of those that the browser will have after this answer. */
   names(): string[];
 }
 
