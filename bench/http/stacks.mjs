@@ -166,8 +166,12 @@ export const guards = {
     secure(app, http.build());
     app.get('/sign-in/:username', async ({ params: { username } }, res) => {
       const kinds = factors ? ['password', 'totp'] : ['password'];
-      const user = wardkeep.UsernamePasswordAuthenticationToken.authenticated({ username }, null, ['ROLE_USER']);
-      await wardkeep.login(wardkeep.withFacts(user, { factors: kinds.map((kind) => ({ kind, at: Date.now() })) }));
+      const user = wardkeep.UsernamePasswordAuthenticationToken.authenticated({ username }, null, [
+        'ROLE_USER',
+      ]);
+      await wardkeep.login(
+        wardkeep.withFacts(user, { factors: kinds.map((kind) => ({ kind, at: Date.now() })) }),
+      );
       res.json({});
     });
     return () => wardkeep.currentUser()?.username;

@@ -1,4 +1,8 @@
-import { AnonymousAuthenticationToken, SecurityContextHolder, type SecurityEventMap } from '../core/index.js';
+import {
+  AnonymousAuthenticationToken,
+  SecurityContextHolder,
+  type SecurityEventMap,
+} from '../core/index.js';
 import { publishEvent } from '../plugin/index.js';
 
 /** Tells the listeners that one of a user's factors has changed, and who the caller is. */

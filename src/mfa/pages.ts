@@ -92,10 +92,9 @@ export function stepAddress({ wantedPage }: LoginContext, path: string, flag?: s
   return browserPath(query.length > 0 ? `${path}?${query.join('&')}` : path);
 }
 
-function wayOut(context: LoginContext): Html | false {
+function wayOut(context: LoginContext): Html {
   const { sessionLogin, loginPage } = context;
-  const isPartial = sessionLogin !== undefined && factsOf(sessionLogin).level === 'partial';
-  return (
-    isPartial && html`<a href="${stepAddress(context, loginPage)}">${text('other_account')}</a>`
-  );
+  return sessionLogin && factsOf(sessionLogin).level === 'partial'
+    ? html`<a href="${stepAddress(context, loginPage)}">${text('other_account')}</a>`
+    : html`<a href="${browserPath('/')}">${text('cancel')}</a>`;
 }

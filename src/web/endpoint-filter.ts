@@ -98,7 +98,11 @@ class EndpointRequestContext extends RequestContext implements EndpointContext {
   }
 
   get pendingFactors(): readonly string[] | undefined {
-    return sessionOf(this.#exchange).pending?.factors;
+    const { pending, login } = sessionOf(this.#exchange);
+    if (pending || !login || isSignedIn(this.authentication)) return pending?.factors;
+    // A session from before a policy is not partial, and is held back all the same.
+    const failure = this.get(IDENTIFICATION_FAILURE);
+    return failure instanceof FactorRequiredException ? failure.factors : undefined;
   }
 
   readonly verify = async (token: Authentication): Promise<Authentication> => {

@@ -9,7 +9,7 @@ export interface EndpointContext extends LoginContext {
   readonly wantsJson: boolean;
   /** The last segment of a path that ends in `/{name}`, as it was sent. */
   readonly parameter: string | undefined;
-  /** If the session's login is partial, the kinds of factor that it waits for. */
+  /** If a policy holds the session's login back, the kinds of factor that it waits for. */
   readonly pendingFactors: readonly string[] | undefined;
   /** A text field of the posted form or JSON. */
   readonly field: (name: string) => string | undefined;

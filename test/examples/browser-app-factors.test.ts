@@ -29,7 +29,8 @@ describe.skipIf(!hasChromium)("the browser app's second factors, in Chromium", (
     return { printed, open: (options = {}) => newPage({ baseURL, ...options }) };
   }
 
-  const reaches = (page: Page, name: string) => page.getByRole('heading', { level: 1, name, exact: true }).waitFor();
+  const reaches = (page: Page, name: string) =>
+    page.getByRole('heading', { level: 1, name, exact: true }).waitFor();
   async function press(page: Page, name: string, role: 'button' | 'link' = 'button') {
     const answered = page.waitForEvent('load');
     await page.getByRole(role, { name }).first().click();
@@ -94,9 +95,13 @@ describe.skipIf(!hasChromium)("the browser app's second factors, in Chromium", (
     const cdp = await page.context().newCDPSession(page);
     await cdp.send('WebAuthn.enable');
     const abilities = { hasResidentKey: true, hasUserVerification: true, isUserVerified: true };
-    await cdp.send('WebAuthn.addVirtualAuthenticator', { options: { protocol: 'ctap2', transport: 'internal', ...abilities } });
+    await cdp.send('WebAuthn.addVirtualAuthenticator', {
+      options: { protocol: 'ctap2', transport: 'internal', ...abilities },
+    });
     // The virtual authenticator would pick an autofill suggestion at once.
-    await page.addInitScript('PublicKeyCredential.isConditionalMediationAvailable = async () => false');
+    await page.addInitScript(
+      'PublicKeyCredential.isConditionalMediationAvailable = async () => false',
+    );
 
     await signIn(page, '/vault');
     await reaches(page, 'Protect your account');

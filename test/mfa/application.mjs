@@ -1,7 +1,13 @@
 // An application on the store that STORE_URL names: the command's config, and with a parent, a server.
 import { createServer } from 'node:http';
 import { createClient } from 'redis';
-import { AuthenticationManagerBuilder, BCryptPasswordEncoder, csrfToken, HttpSecurity, setLogger } from 'wardkeep';
+import {
+  AuthenticationManagerBuilder,
+  BCryptPasswordEncoder,
+  csrfToken,
+  HttpSecurity,
+  setLogger,
+} from 'wardkeep';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
 import { multiFactor, recoveryCodes, totp } from 'wardkeep/mfa';
 import { secure } from 'wardkeep/node';
@@ -22,7 +28,10 @@ const tokens = new TokenProvider({
 });
 const encryptionKey = Buffer.alloc(32, 1).toString('base64');
 
-export const mfa = multiFactor({ factors: [totp({ issuer: 'Notes', encryptionKey }), recoveryCodes()], tokens });
+export const mfa = multiFactor({
+  factors: [totp({ issuer: 'Notes', encryptionKey }), recoveryCodes()],
+  tokens,
+});
 export const security = new HttpSecurity({ stores })
   .authenticationManager(
     new AuthenticationManagerBuilder()

@@ -8,13 +8,21 @@ import { findProgram, isInstalled } from '../support/servers/programs.js';
 import { advanceClock } from '../web/session/clock.js';
 import { JSON_ACCEPT, siteSecurity } from '../web/session/site.js';
 import { unreliable } from '../web/session/unreliable-store.js';
-import { codeOf, ENCRYPTION_KEY, mfaSite, nextCode, statusOf, typedFactors, wrongCode } from './site.js';
+import {
+  codeOf,
+  ENCRYPTION_KEY,
+  mfaSite,
+  nextCode,
+  statusOf,
+  typedFactors,
+  wrongCode,
+} from './site.js';
 
 const OTHER_KEY = Buffer.alloc(32, 2).toString('base64');
 const tryCode = async (site, code, kind = 'totp') =>
   (await post(await site.afterPassword(), `/login/${kind}`, { code })).status;
 /** To the start of a time step, so that none ends during the test. */
-const startStep = () => advanceClock(30 - ((Date.now() / 1000) % 30 | 0));
+const startStep = () => advanceClock(30 - (((Date.now() / 1000) % 30) | 0));
 
 describe('TOTP', () => {
   it('accepts a code once, and never the one that enrolled or an older one', async () => {
@@ -40,16 +48,23 @@ describe('TOTP', () => {
     const wide = codeOf(secret).replace(/\d/g, (digit) => String.fromCharCode(0xff10 + +digit));
     expect(await tryCode(site, wide)).toBe(200);
     expect(await tryCode(site, codeOf(secret, 1))).toBe(200);
-    for (const odd of [undefined, '', 123456, {}, 'éééééé']) expect(await tryCode(site, odd)).toBe(401);
+    for (const odd of [undefined, '', 123456, {}, 'éééééé'])
+      expect(await tryCode(site, odd)).toBe(401);
   });
 
   it.skipIf(!isInstalled('oathtool'))("accepts oathtool's codes", async () => {
     const site = await mfaSite();
     const browser = await site.afterPassword();
     const { secret, uri } = (await post(browser, '/account/totp')).json;
-    expect(uri).toBe(`otpauth://totp/Notes:ann?issuer=Notes&secret=${secret}&algorithm=SHA1&digits=6&period=30`);
+    expect(uri).toBe(
+      `otpauth://totp/Notes:ann?issuer=Notes&secret=${secret}&algorithm=SHA1&digits=6&period=30`,
+    );
     const oathtool = () =>
-      execFileSync(findProgram('oathtool')!, ['--totp', '-b', `--now=@${(Date.now() / 1000) | 0}`, secret], { encoding: 'utf8' }).trim();
+      execFileSync(
+        findProgram('oathtool')!,
+        ['--totp', '-b', `--now=@${(Date.now() / 1000) | 0}`, secret],
+        { encoding: 'utf8' },
+      ).trim();
     expect((await post(browser, '/account/totp/confirm', { code: oathtool() })).status).toBe(200);
     advanceClock(30);
     expect(await tryCode(site, oathtool())).toBe(200);
@@ -63,7 +78,9 @@ describe('TOTP', () => {
     expect([wrong.status, wrong.json.code]).toEqual([400, 'wrong_code']);
     expect(await statusOf(await site.afterPassword())).toBe(200);
     expect(await tryCode(site, codeOf(secret))).toBe(401);
-    expect((await post(browser, '/account/totp/confirm', { code: codeOf(secret) })).status).toBe(200);
+    expect((await post(browser, '/account/totp/confirm', { code: codeOf(secret) })).status).toBe(
+      200,
+    );
     expect(await statusOf(await site.afterPassword())).toBe(401);
   });
 
@@ -72,7 +89,10 @@ describe('TOTP', () => {
     const owner = await site.afterPassword();
     const { secret } = (await post(owner, '/account/totp')).json;
     const other = await site.afterPassword();
-    const page = await other.postForm('/account/totp/confirm', { code: codeOf(secret), _csrf: await other.token() });
+    const page = await other.postForm('/account/totp/confirm', {
+      code: codeOf(secret),
+      _csrf: await other.token(),
+    });
     expect(page.status).toBe(400);
     expect(page.text).not.toContain(secret.slice(0, 4) + ' ');
     expect(await site.mfa.factorsOf('ann')).toEqual([]);
@@ -83,7 +103,9 @@ describe('TOTP', () => {
     const { secret: old, browser, codes } = await site.enrolled();
     const { secret } = (await post(browser, '/account/totp')).json;
     expect(await tryCode(site, nextCode(old))).toBe(200);
-    expect((await post(browser, '/account/totp/confirm', { code: codeOf(secret) })).status).toBe(200);
+    expect((await post(browser, '/account/totp/confirm', { code: codeOf(secret) })).status).toBe(
+      200,
+    );
     expect(await tryCode(site, nextCode(old))).toBe(401);
     expect(await tryCode(site, codeOf(secret))).toBe(200);
     expect(await tryCode(site, codes[0], 'recovery-code')).toBe(200);
@@ -98,7 +120,8 @@ describe('TOTP', () => {
       await stores.records.listByOwner('recovery-code', 'ann'),
     ]);
     expect(kept).toContain('lastStep');
-    for (const one of [secret, codes[0], codes[0].replaceAll('-', '')]) expect(kept).not.toContain(one);
+    for (const one of [secret, codes[0], codes[0].replaceAll('-', '')])
+      expect(kept).not.toContain(one);
 
     const renewed = await withKeys(OTHER_KEY);
     expect(await statusOf(await renewed.afterPassword())).toBe(401);
@@ -152,7 +175,9 @@ describe('wrong codes', () => {
     for (let index = 0; index < 14; index++) browsers.push(await site.afterPassword());
     const answers = await Promise.all(
       browsers.map((browser, index) =>
-        post(browser, index % 2 ? '/login/totp' : '/login/recovery-code', { code: wrongCode(secret) }),
+        post(browser, index % 2 ? '/login/totp' : '/login/recovery-code', {
+          code: wrongCode(secret),
+        }),
       ),
     );
     expect(answers.filter(({ status }) => status === 401)).toHaveLength(10);
@@ -163,10 +188,13 @@ describe('wrong codes', () => {
   });
 
   it("are not cleared by the owner's logins, and have a daily limit", async () => {
-    const site = await mfaSite({ attempts: [{ maxAttempts: 2 }, { maxAttempts: 3, windowSeconds: 86_400 }] });
+    const site = await mfaSite({
+      attempts: [{ maxAttempts: 2 }, { maxAttempts: 3, windowSeconds: 86_400 }],
+    });
     const { secret } = await site.enrolled();
     const statuses = [];
-    for (const next of [wrongCode, nextCode, wrongCode, nextCode]) statuses.push(await tryCode(site, next(secret)));
+    for (const next of [wrongCode, nextCode, wrongCode, nextCode])
+      statuses.push(await tryCode(site, next(secret)));
     advanceClock(900);
     for (const next of [wrongCode, nextCode]) statuses.push(await tryCode(site, next(secret)));
     expect(statuses).toEqual([401, 200, 401, 429, 401, 429]);
@@ -177,7 +205,10 @@ describe('when something is broken', () => {
   it.each(['records', 'attempts'])('answers 503 while the %s store is down', async (name) => {
     const memory = inMemoryStores();
     const { store, control } = unreliable(memory[name]);
-    const site = await mfaSite({ attempts: [{ maxAttempts: 1 }] }, { stores: { ...memory, [name]: store } });
+    const site = await mfaSite(
+      { attempts: [{ maxAttempts: 1 }] },
+      { stores: { ...memory, [name]: store } },
+    );
     const { secret } = await site.enrolled();
     const waiting = await site.afterPassword();
     control.fault = 'reject';
@@ -195,21 +226,31 @@ describe('when something is broken', () => {
     const browser = await site.afterPassword();
     const { secret } = (await post(browser, '/account/totp')).json;
     Object.assign(control, { fault: 'reject', methods: ['listByUser'] });
-    expect((await post(browser, '/account/totp/confirm', { code: codeOf(secret) })).status).toBe(503);
+    expect((await post(browser, '/account/totp/confirm', { code: codeOf(secret) })).status).toBe(
+      503,
+    );
     expect(await site.mfa.factorsOf('ann')).toEqual([]);
   });
 
   it('never takes a record of an unknown format for none', async () => {
     const site = await mfaSite();
-    await site.stores.records.create({ kind: 'totp', id: hashSecret('ann'), owner: 'ann', data: { v: 2 } });
+    await site.stores.records.create({
+      kind: 'totp',
+      id: hashSecret('ann'),
+      owner: 'ann',
+      data: { v: 2 },
+    });
     expect(await statusOf(await site.afterPassword())).toBe(401);
     expect(await tryCode(site, '123456')).toBe(503);
   });
 
   it('warns that factors in memory are lost at a restart', async () => {
-    const isWarned = ({ log }) => log.some((line) => line.includes('Second factors are kept in memory'));
+    const isWarned = ({ log }) =>
+      log.some((line) => line.includes('Second factors are kept in memory'));
     expect(isWarned(await mfaSite())).toBe(true);
-    const { create, load, take, replace, listByOwner, deleteByOwner } = unreliable(inMemoryStores().records).store;
+    const { create, load, take, replace, listByOwner, deleteByOwner } = unreliable(
+      inMemoryStores().records,
+    ).store;
     const records = { create, load, take, replace, listByOwner, deleteByOwner };
     expect(isWarned(await mfaSite({}, { stores: { ...inMemoryStores(), records } }))).toBe(false);
   });
@@ -221,7 +262,13 @@ describe('when something is broken', () => {
     [/needs factors/, () => multiFactor({ factors: [totp] })],
     [/required/, () => multiFactor({ factors: typedFactors(), required: true })],
     [/needs values/, () => multiFactor({ factors: typedFactors(), trustProviders: { id: {} } })],
-    [/only backs up/, () => siteSecurity().apply(multiFactor({ factors: [recoveryCodes()] })).build()],
+    [
+      /only backs up/,
+      () =>
+        siteSecurity()
+          .apply(multiFactor({ factors: [recoveryCodes()] }))
+          .build(),
+    ],
   ])('refuses a wrong configuration at start-up: %s', (message, configure) => {
     expect(configure).toThrow(message);
   });

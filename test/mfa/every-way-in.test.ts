@@ -66,7 +66,10 @@ for (const [backend, { installed, start, open }] of Object.entries(BACKENDS)) {
       const world = await worldFor({ add, enter: way.enter, prepare: beforeEnrolment }, { stores });
       const owner = world.site.browser();
       await withPassword(owner);
-      const has = { ...(await enrol(owner)), key: Object.assign(new Authenticator(), { verifies: false }) };
+      const has = {
+        ...(await enrol(owner)),
+        key: Object.assign(new Authenticator(), { verifies: false }),
+      };
       await register(owner, has.key);
       return { world, has };
     }
@@ -76,16 +79,19 @@ for (const [backend, { installed, start, open }] of Object.entries(BACKENDS)) {
       if (name === 'passkey') continue;
       const isCookie = name.includes('remember-me');
 
-      if (isCookie || name === 'bearer') it(`does not get in by ${name} from before`, async () => {
-        const { world } = await enrolledWorld(way, way.prepare);
-        expect((await world.enter()).status).toBe(401);
-      });
+      if (isCookie || name === 'bearer')
+        it(`does not get in by ${name} from before`, async () => {
+          const { world } = await enrolledWorld(way, way.prepare);
+          expect((await world.enter()).status).toBe(401);
+        });
 
       it.each(Object.keys(PROOFS))(`does not get in by ${name} until %s is given`, async (kind) => {
         const { world, has } = await enrolledWorld(way);
         const { browser } = world;
         if (!isCookie) await way.prepare?.(browser, world);
-        const { status, json } = await (isCookie ? withPassword(browser, { rememberMe: true }) : world.enter());
+        const { status, json } = await (isCookie
+          ? withPassword(browser, { rememberMe: true })
+          : world.enter());
         expect([status, json.factors]).toEqual([401, ['totp', 'passkey', 'recovery-code']]);
         expect([await statusOf(browser), browser.jar.has('remember-me')]).toEqual([401, false]);
 
@@ -102,13 +108,16 @@ for (const [backend, { installed, start, open }] of Object.entries(BACKENDS)) {
       });
     }
 
-    it.each(['totp', 'recovery-code'])('needs %s after a passkey that verified nobody', async (kind) => {
-      const { world, has } = await enrolledWorld({});
-      for (let times = 0; times < 2; times++) {
-        expect((await withPasskey(world.browser, has.key)).json.code).toBe('factor_required');
-      }
-      await PROOFS[kind].right(world.browser, has);
-      expect(await statusOf(world.browser)).toBe(200);
-    });
+    it.each(['totp', 'recovery-code'])(
+      'needs %s after a passkey that verified nobody',
+      async (kind) => {
+        const { world, has } = await enrolledWorld({});
+        for (let times = 0; times < 2; times++) {
+          expect((await withPasskey(world.browser, has.key)).json.code).toBe('factor_required');
+        }
+        await PROOFS[kind].right(world.browser, has);
+        expect(await statusOf(world.browser)).toBe(200);
+      },
+    );
   });
 }

@@ -1,14 +1,32 @@
 import { describe, expect, it } from 'vitest';
-import { createMessageSource, HttpSecurity, inMemoryStores, login, sessionRegistry, withFacts } from 'wardkeep';
+import {
+  createMessageSource,
+  HttpSecurity,
+  inMemoryStores,
+  login,
+  sessionRegistry,
+  withFacts,
+} from 'wardkeep';
 import { explain } from 'wardkeep/audit';
 import { multiFactor } from 'wardkeep/mfa';
 import { post, tokenOf, WAYS_IN, withPassword, worldFor } from '../gate/ways-in.js';
 import { advanceClock } from '../web/session/clock.js';
-import { captureEvents, captureLog, JSON_ACCEPT, noticeInPage, startSite } from '../web/session/site.js';
+import {
+  captureEvents,
+  captureLog,
+  JSON_ACCEPT,
+  noticeInPage,
+  startSite,
+} from '../web/session/site.js';
 import { unreliable } from '../web/session/unreliable-store.js';
 import { codeOf, enrol, mfaSite, nextCode, statusOf, typedFactors, wrongCode } from './site.js';
 
-const CHANGES = ['/account/totp', '/account/totp/confirm', '/account/totp/remove', '/account/recovery-codes'];
+const CHANGES = [
+  '/account/totp',
+  '/account/totp/confirm',
+  '/account/totp/remove',
+  '/account/recovery-codes',
+];
 
 describe('a login that lacks its factor', () => {
   it('reaches only the challenge and logout, which erases it', async () => {
@@ -16,8 +34,10 @@ describe('a login that lacks its factor', () => {
     const { secret } = await site.enrolled();
     const browser = await site.afterPassword();
     expect(await browser.user()).toBe(null);
-    for (const path of ['/private', '/account', '/account/factors']) expect(await statusOf(browser, path)).toBe(401);
-    for (const path of CHANGES) expect((await post(browser, path)).json.code).toBe('factor_required');
+    for (const path of ['/private', '/account', '/account/factors'])
+      expect(await statusOf(browser, path)).toBe(401);
+    for (const path of CHANGES)
+      expect((await post(browser, path)).json.code).toBe('factor_required');
     expect((await browser.get('/login/totp')).status).toBe(200);
     const copy = browser.copy();
     await browser.signOut();
@@ -31,8 +51,12 @@ describe('a login that lacks its factor', () => {
     await site.enrolled({ username: 'bob' });
     await withPassword(ann.browser);
     expect(await statusOf(ann.browser)).toBe(200);
-    expect((await withPassword(ann.browser, { username: 'bob' })).json.code).toBe('factor_required');
-    expect((await post(ann.browser, '/login/totp', { code: nextCode(ann.secret) })).status).toBe(401);
+    expect((await withPassword(ann.browser, { username: 'bob' })).json.code).toBe(
+      'factor_required',
+    );
+    expect((await post(ann.browser, '/login/totp', { code: nextCode(ann.secret) })).status).toBe(
+      401,
+    );
     expect(await ann.browser.user()).toBe(null);
   });
 
@@ -46,7 +70,8 @@ describe('a login that lacks its factor', () => {
 
   it("still meets the form's successHandler", async () => {
     const seen = [];
-    const add = (http) => http.formLogin({ successHandler: (_request, _response, user) => void seen.push(user.name) });
+    const add = (http) =>
+      http.formLogin({ successHandler: (_request, _response, user) => void seen.push(user.name) });
     const site = await mfaSite({}, { add });
     const { secret } = await site.enrolled();
     const browser = await site.afterPassword();
@@ -62,7 +87,8 @@ describe('a login that lacks its factor', () => {
     const browser = site.browser();
     await browser.get('/private?page=2');
     expect((await browser.signIn()).location).toBe('/login/totp');
-    const submit = async (code) => browser.postForm('/login/totp', { code, _csrf: await browser.token() });
+    const submit = async (code) =>
+      browser.postForm('/login/totp', { code, _csrf: await browser.token() });
     const { location } = await submit(wrongCode(secret));
     expect(noticeInPage((await browser.get(location)).text)).toMatch(/code is wrong/);
     expect((await submit(nextCode(secret))).location).toBe('/private?page=2');
@@ -75,18 +101,28 @@ describe('logins from before', () => {
     const [other, owner] = [await site.afterPassword(), await site.afterPassword()];
     const copy = owner.copy();
     await enrol(owner);
-    expect([await statusOf(other), await statusOf(copy), await statusOf(owner)]).toEqual([401, 401, 200]);
+    expect([await statusOf(other), await statusOf(copy), await statusOf(owner)]).toEqual([
+      401, 401, 200,
+    ]);
   });
 
   it('do not pass by a session or a remember-me cookie of a chain without factors', async () => {
     const site = await mfaSite({}, { add: (http) => http.rememberMe() });
     await site.enrolled();
     const lax = await startSite(
-      new HttpSecurity({ stores: site.stores }).authenticationManager(site.manager).formLogin().rememberMe(),
+      new HttpSecurity({ stores: site.stores })
+        .authenticationManager(site.manager)
+        .formLogin()
+        .rememberMe(),
     );
     const browser = lax.browser();
     const _csrf = /name="_csrf" value="([^"]+)"/.exec((await browser.get('/login')).text)[1];
-    await browser.postForm('/login', { username: 'ann', password: 'password', 'remember-me': 'on', _csrf });
+    await browser.postForm('/login', {
+      username: 'ann',
+      password: 'password',
+      'remember-me': 'on',
+      _csrf,
+    });
     const remembered = browser.copy(site.origin);
     expect(remembered.jar.delete('SESSION') && remembered.jar.has('remember-me')).toBe(true);
     expect(await statusOf(remembered)).toBe(401);
@@ -96,7 +132,9 @@ describe('logins from before', () => {
   it("costs a complete session's request no call to the record store", async () => {
     const memory = inMemoryStores();
     const { store, control } = unreliable(memory.records);
-    const { browser } = await (await mfaSite({}, { stores: { ...memory, records: store } })).enrolled();
+    const { browser } = await (
+      await mfaSite({}, { stores: { ...memory, records: store } })
+    ).enrolled();
     control.calls.length = 0;
     expect([await statusOf(browser), control.calls]).toEqual([200, []]);
   });
@@ -118,6 +156,20 @@ describe('required', () => {
     expect((await post(browser, '/account/totp/remove')).json.code).toBe('last_factor');
   });
 
+  it("'always' also leads a session from before it was turned on", async () => {
+    const site = await mfaSite({ required: 'always' });
+    const earlier = await startSite(
+      new HttpSecurity({ stores: site.stores }).authenticationManager(site.manager).formLogin(),
+    );
+    const old = earlier.browser();
+    await old.signIn();
+    const browser = old.copy(site.origin);
+    expect(await statusOf(browser)).toBe(401);
+    expect((await browser.get('/account/factors')).status).toBe(200);
+    await enrol(browser);
+    expect(await statusOf(browser)).toBe(200);
+  });
+
   it('as a function picks who must enrol, exempts nobody, and must say yes or no', async () => {
     let answer = (name) => name === 'bob';
     const site = await mfaSite({ required: async ({ name }) => answer(name) });
@@ -129,7 +181,10 @@ describe('required', () => {
   });
 
   it('does not let a login enrol while it waits for another policy', async () => {
-    const site = await mfaSite({}, { add: (http) => http.loginPolicy(() => ({ require: ['sms'] })) });
+    const site = await mfaSite(
+      {},
+      { add: (http) => http.loginPolicy(() => ({ require: ['sms'] })) },
+    );
     expect((await post(await site.afterPassword(), '/account/totp')).json.factors).toEqual(['sms']);
   });
 });
@@ -144,7 +199,9 @@ describe('changing factors', () => {
     expect([refused.status, refused.json.factors]).toEqual([401, ['totp', 'recovery-code']]);
     const form = await browser.postForm('/account/totp/remove', { _csrf: await browser.token() });
     expect(form.location).toBe('/login/totp');
-    expect((await post(browser, '/login/totp', { code: codeOf(secret) })).json.redirectTo).toBe('/account');
+    expect((await post(browser, '/login/totp', { code: codeOf(secret) })).json.redirectTo).toBe(
+      '/account',
+    );
     expect((await post(browser, '/account/totp/remove')).status).toBe(204);
   });
 
@@ -157,15 +214,18 @@ describe('changing factors', () => {
     expect((await enrol(world.browser)).codes).toHaveLength(10);
   });
 
-  it.each([{ delegated: true }, { actor: { name: 'root' } }])('is refused to a login with %o', async (facts) => {
-    const user = withFacts(tokenOf({ username: 'ann', authorities: [] }), facts);
-    const site = await mfaSite({}, { routes: { '/public/enter': () => login(user) } });
-    const browser = site.browser();
-    await post(browser, '/public/enter');
-    expect(await statusOf(browser)).toBe(200);
-    for (const path of CHANGES) expect((await post(browser, path)).status).toBe(403);
-    expect(await statusOf(browser, '/account')).toBe(403);
-  });
+  it.each([{ delegated: true }, { actor: { name: 'root' } }])(
+    'is refused to a login with %o',
+    async (facts) => {
+      const user = withFacts(tokenOf({ username: 'ann', authorities: [] }), facts);
+      const site = await mfaSite({}, { routes: { '/public/enter': () => login(user) } });
+      const browser = site.browser();
+      await post(browser, '/public/enter');
+      expect(await statusOf(browser)).toBe(200);
+      for (const path of CHANGES) expect((await post(browser, path)).status).toBe(403);
+      expect(await statusOf(browser, '/account')).toBe(403);
+    },
+  );
 
   it('is refused to a remembered user, a visitor, and a request without the CSRF token', async () => {
     const site = await mfaSite({}, { add: (http) => http.rememberMe() });
@@ -173,7 +233,8 @@ describe('changing factors', () => {
     expect((await browser.postJson('/account/totp', {})).status).toBe(403);
     browser.jar.delete('SESSION');
     expect(await statusOf(browser)).toBe(200);
-    for (const one of [browser, site.browser()]) expect((await post(one, '/account/totp')).status).toBe(401);
+    for (const one of [browser, site.browser()])
+      expect((await post(one, '/account/totp')).status).toBe(401);
   });
 
   it("publishes each change, up to an administrator's reset", async () => {
@@ -185,10 +246,17 @@ describe('changing factors', () => {
     await post(browser, '/account/totp/remove');
     await enrol(browser);
     expect(await site.mfa.reset('ann', site.chain)).toEqual(['totp', 'recovery-code']);
-    expect([await statusOf(browser), await statusOf(await site.afterPassword())]).toEqual([401, 200]);
+    expect([await statusOf(browser), await statusOf(await site.afterPassword())]).toEqual([
+      401, 200,
+    ]);
     const both = (change) => [`totp ${change}`, `recovery-code ${change}`];
     expect(events.map(({ kind, change }) => `${kind} ${change}`)).toEqual([
-      ...both('added'), 'recovery-code spent', 'recovery-code renewed', ...both('removed'), ...both('added'), ...both('reset'),
+      ...both('added'),
+      'recovery-code spent',
+      'recovery-code renewed',
+      ...both('removed'),
+      ...both('added'),
+      ...both('reset'),
     ]);
   });
 });
@@ -196,7 +264,8 @@ describe('changing factors', () => {
 async function providerWorld(options = {}) {
   captureLog();
   const way = WAYS_IN['OpenID Connect'];
-  const add = (http, world) => way.add(http.apply(multiFactor({ factors: typedFactors(), ...options })), world);
+  const add = (http, world) =>
+    way.add(http.apply(multiFactor({ factors: typedFactors(), ...options })), world);
   const world = await worldFor({ add });
   const { token } = world.issuer;
   async function enter(browser = world.browser, claims = {}) {
@@ -255,7 +324,10 @@ describe('paths and texts', () => {
     const browser = site.browser();
     await post(browser, '/auth/login', { username: 'ann', password: 'password' });
     expect((await browser.get('/auth/account')).text).toContain('action="/auth/account/totp"');
-    expect((await browser.get('/account', JSON_ACCEPT)).json).toEqual({ user: 'ann', level: 'full' });
+    expect((await browser.get('/account', JSON_ACCEPT)).json).toEqual({
+      user: 'ann',
+      level: 'full',
+    });
     const explained = await explain(site.chain, { method: 'POST', url: '/auth/account/totp' });
     expect(JSON.stringify(explained)).toContain('"totp"');
   });
@@ -263,7 +335,10 @@ describe('paths and texts', () => {
   it('come in Chinese, and can be replaced', async () => {
     const messages = createMessageSource({ overrides: { 'mfa.totp_set_up': '<Begin>' } });
     const browser = await (await mfaSite({}, { messages })).afterPassword();
-    const { text } = await browser.get('/account', { accept: 'text/html', 'accept-language': 'zh' });
+    const { text } = await browser.get('/account', {
+      accept: 'text/html',
+      'accept-language': 'zh',
+    });
     expect(text).toContain('身份验证器应用');
     expect(text).toMatch(/&(lt|#60);Begin/);
   });

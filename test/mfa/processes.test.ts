@@ -44,16 +44,25 @@ for (const [name, installed, start] of [
       const { secret, codes } = await enrol(await afterPassword(kind));
       const browsers = await Promise.all(ONE_WINS.map((_, index) => afterPassword(kind, index)));
       const code = kind === 'totp' ? codeOf(secret, 1) : codes[0];
-      const answers = await Promise.all(browsers.map((one) => post(one, `/login/${kind}`, { code })));
+      const answers = await Promise.all(
+        browsers.map((one) => post(one, `/login/${kind}`, { code })),
+      );
       expect(sorted(answers)).toEqual(ONE_WINS);
     });
 
     it('let one of six right codes spend a challenge', async () => {
       const { codes } = await enrol(await afterPassword('cat'));
       const call = (index, path, body) => new Browser(origins[index % 2]).postJson(path, body);
-      const { challenge } = (await call(0, '/token', { username: 'cat', password: 'password' })).json;
+      const { challenge } = (await call(0, '/token', { username: 'cat', password: 'password' }))
+        .json;
       const answers = await Promise.all(
-        ONE_WINS.map((_, index) => call(index, '/token/challenge', { challenge, factor: 'recovery-code', code: codes[index] })),
+        ONE_WINS.map((_, index) =>
+          call(index, '/token/challenge', {
+            challenge,
+            factor: 'recovery-code',
+            code: codes[index],
+          }),
+        ),
       );
       expect(sorted(answers)).toEqual(ONE_WINS);
     });
@@ -62,10 +71,15 @@ for (const [name, installed, start] of [
       const { browser } = await enrol(await afterPassword('dan'));
       const run = (...args) => wardkeep(['factors', ...args, '--config', APPLICATION], { env });
       expect(await run('list', 'dan')).toMatchObject({ code: 0, stdout: 'totp, recovery-code\n' });
-      expect(await run('reset', 'Dan')).toMatchObject({ code: 1, stderr: expect.stringContaining('no second factor') });
+      expect(await run('reset', 'Dan')).toMatchObject({
+        code: 1,
+        stderr: expect.stringContaining('no second factor'),
+      });
       expect(await statusOf(browser)).toBe(200);
       expect((await run('reset', 'dan')).code).toBe(0);
-      expect([await statusOf(browser), await statusOf(await afterPassword('dan', 1))]).toEqual([401, 200]);
+      expect([await statusOf(browser), await statusOf(await afterPassword('dan', 1))]).toEqual([
+        401, 200,
+      ]);
     });
   });
 }

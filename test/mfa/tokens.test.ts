@@ -16,7 +16,9 @@ async function api({ stateless = false } = {}) {
     http.apply(bearerToken(tokens));
     if (stateless) http.formLogin(false).sessionManagement({ creationPolicy: 'stateless' });
   };
-  const routes = { '/factors': () => SecurityContextHolder.getContext().authentication.facts.factors };
+  const routes = {
+    '/factors': () => SecurityContextHolder.getContext().authentication.facts.factors,
+  };
   const site = await mfaSite({ tokens }, { stores, add, routes });
   const auth = (pair) => (pair ? { authorization: `Bearer ${pair.accessToken}` } : {});
   const call = (path, body, pair?) => site.browser().postJson(path, body, auth(pair));
@@ -32,18 +34,28 @@ describe('clients without cookies', () => {
     expect((await start('wrong')).json.code).toBe('bad_credentials');
     const before = (await start()).json;
     const { secret } = (await call('/account/totp', {}, before)).json;
-    expect((await call('/account/totp/confirm', { code: codeOf(secret) }, before)).status).toBe(200);
+    expect((await call('/account/totp/confirm', { code: codeOf(secret) }, before)).status).toBe(
+      200,
+    );
     expect((await read(before)).status).toBe(401);
     expect((await call('/token/refresh', before)).status).toBe(401);
 
     const first = await start();
     const { challenge, ...rest } = first.json;
-    expect([first.status, first.cookies, rest.factors]).toEqual([401, {}, ['totp', 'recovery-code']]);
+    expect([first.status, first.cookies, rest.factors]).toEqual([
+      401,
+      {},
+      ['totp', 'recovery-code'],
+    ]);
     expect(first.text).not.toMatch(/Token/);
     expect((await read({ accessToken: challenge })).status).toBe(401);
-    expect((await call('/token/challenge', { challenge, code: wrongCode(secret) })).status).toBe(401);
+    expect((await call('/token/challenge', { challenge, code: wrongCode(secret) })).status).toBe(
+      401,
+    );
     const pair = (await call('/token/challenge', { challenge, code: nextCode(secret) })).json;
-    expect((await call('/token/challenge', { challenge, code: nextCode(secret) })).status).toBe(401);
+    expect((await call('/token/challenge', { challenge, code: nextCode(secret) })).status).toBe(
+      401,
+    );
     const refreshed = (await call('/token/refresh', pair)).json;
     expect((await read(refreshed)).json.map(({ kind }) => kind)).toEqual(['password', 'totp']);
   });
@@ -70,13 +82,17 @@ describe('clients without cookies', () => {
     const [record] = await site.stores.records.listByOwner('mfa-challenge', 'ann');
     await sessionRegistry(site.chain).revokeAll('ann');
     expect(await site.stores.records.create(record)).toBe(true);
-    expect((await call('/token/challenge', { challenge: waiting, code: nextCode(secret) })).status).toBe(401);
+    expect(
+      (await call('/token/challenge', { challenge: waiting, code: nextCode(secret) })).status,
+    ).toBe(401);
   });
 
   it('step up by a code or the password, which a refresh does not stand in for', async () => {
     const { site, call, read, challenge } = await api();
     const { secret } = await site.enrolled();
-    const pair = (await call('/token/challenge', { challenge: await challenge(), code: nextCode(secret) })).json;
+    const pair = (
+      await call('/token/challenge', { challenge: await challenge(), code: nextCode(secret) })
+    ).json;
     advanceClock(301);
     const old = (await call('/token/refresh', pair)).json;
     const refused = await call('/account/recovery-codes', {}, old);

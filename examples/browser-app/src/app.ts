@@ -22,7 +22,10 @@ import { USERNAMES } from './security.js';
 const MAX_NOTE_LENGTH = 500;
 
 /** The site's routes. None of them checks who is calling: `security` has, and `Notes` does. */
-export async function createApp(security: SecurityFilterChain, mfa: MultiFactor): Promise<FastifyInstance> {
+export async function createApp(
+  security: SecurityFilterChain,
+  mfa: MultiFactor,
+): Promise<FastifyInstance> {
   const app = Fastify();
   secure(app, security);
   await app.register(formbody);

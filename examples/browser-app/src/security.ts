@@ -10,7 +10,14 @@ import {
   type SecurityRequest,
   type SecurityResponse,
 } from 'wardkeep';
-import { type MultiFactor, multiFactor, oneTimeTokenLogin, passkeys, recoveryCodes, totp } from 'wardkeep/mfa';
+import {
+  type MultiFactor,
+  multiFactor,
+  oneTimeTokenLogin,
+  passkeys,
+  recoveryCodes,
+  totp,
+} from 'wardkeep/mfa';
 import { html } from './html.js';
 import { HTML_TYPE, page } from './layout.js';
 
@@ -30,7 +37,11 @@ export function createFactors(origin: string): MultiFactor {
 }
 
 /** All of the site's security but one rule, which is in notes.ts. */
-export async function createSecurity(demoPassword: string, origin: string, mfa: MultiFactor): Promise<SecurityFilterChain> {
+export async function createSecurity(
+  demoPassword: string,
+  origin: string,
+  mfa: MultiFactor,
+): Promise<SecurityFilterChain> {
   const password = await createDelegatingPasswordEncoder().encode(demoPassword);
   const users = USERNAMES.map((username) => ({
     username,
