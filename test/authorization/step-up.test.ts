@@ -1,3 +1,4 @@
+import express from 'express';
 import fc from 'fast-check';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import {
@@ -11,7 +12,7 @@ import {
   UsernamePasswordAuthenticationToken,
   withFacts,
 } from 'wardkeep';
-import { explain } from 'wardkeep/audit';
+import { auditRoutes, explain } from 'wardkeep/audit';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
 import { JSON_ACCEPT, managerFor, startSite } from '../web/session/site.js';
 
@@ -232,7 +233,21 @@ describe('step-up over HTTP', () => {
   });
 });
 
-describe('explain', () => {
+describe('explain and audit', () => {
+  it('list a route behind a factor as depending on it', async () => {
+    const app = express().get('/vault', () => undefined);
+    const chain = security((url) => url.recentlyAuthenticated({ maxAgeSeconds: 60 })).build();
+    const { routes } = await auditRoutes(app, chain);
+    expect(routes.find(({ path }) => path === '/vault')).toMatchObject({
+      access: { anonymous: 'unauthenticated', 'signed in': 'depends' },
+      cases: expect.arrayContaining([
+        expect.objectContaining({
+          decidedBy: '/vault → recentlyAuthenticated({ maxAgeSeconds: 60 })',
+        }),
+      ]),
+    });
+  });
+
   it('shows the demand, and who could never meet it', async () => {
     const rule = "hasRole('ADMIN') and hasFactor('totp', { maxAgeSeconds: 60 })";
     const chain = security((url) => url.access(rule)).build();

@@ -14,8 +14,8 @@ export type CheckedExpression<Text extends string> = Text extends unknown
 type Misspelt<Text extends string> =
   | Exclude<Quoted<Text, 'hasRole'> | Quoted<Text, 'hasAnyRole'>, RoleName>
   | Exclude<
-      Quoted<Text, 'hasAuthority'> | Quoted<Text, 'hasAnyAuthority'>,
-      GrantedAuthority | FactorAuthority
+      Exclude<Quoted<Text, 'hasAuthority'> | Quoted<Text, 'hasAnyAuthority'>, GrantedAuthority>,
+      FactorAuthority
     >;
 
 /** The quoted arguments of every call of `Name`. A helper's method of that name does not count. */

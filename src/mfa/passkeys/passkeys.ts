@@ -48,9 +48,10 @@ export function passkeys(options: PasskeyOptions): SecondFactor {
 /** The store with a time-out on each call, and any failure as a 503. */
 function bounded(store: PasskeyStore): PasskeyStore {
   const calls = new StoreCalls('The passkey store', undefined);
+  const given = store as unknown as Record<string, (...args: unknown[]) => unknown>;
   const methods = STORE_METHODS.map((name) => [
     name,
-    (...args: unknown[]) => calls.ask((): unknown => Reflect.apply(store[name], store, args)),
+    (...args: unknown[]) => calls.ask(() => given[name]?.(...args)),
   ]);
   return Object.fromEntries(methods) as PasskeyStore;
 }

@@ -1,4 +1,5 @@
-import type { SqlMigration } from './migration.js';
+import type { SqlDialect } from '../database.js';
+import type { SqlMigration, SqlMigrationStep } from './migration.js';
 
 const ASCII_ID = 'varchar(1000) character set ascii collate ascii_bin';
 const TYPES = {
@@ -10,7 +11,7 @@ const TYPES = {
 
 /** Spring Security's `user_entities` and `user_credentials`. */
 export const passkeys: readonly SqlMigration[] = [
-  (dialect) => {
+  (dialect: SqlDialect): SqlMigrationStep[] => {
     const { id, bytes, time } = TYPES[dialect];
     return [
       {
