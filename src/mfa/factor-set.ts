@@ -22,7 +22,9 @@ export class FactorSet {
 
   /** The kinds that only stand in for another. */
   get backupKinds(): string[] {
-    return [...this.byKind].filter(([, one]) => one.issueBackupCodes).map(([kind]) => kind);
+    return [...this.byKind]
+      .filter(([, one]) => one.issueBackupCodes !== undefined)
+      .map(([kind]) => kind);
   }
 
   /** The kinds that a user can be asked for, backups last. Backups alone count for nothing. */

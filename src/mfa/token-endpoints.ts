@@ -74,7 +74,9 @@ export function addTokenEndpoints(parts: Parts, host: FactorHost, tokens: TokenI
   /** Checks the `factor` and `code` of the body, and gives the login with that proof added. */
   async function prove(context: EndpointContext, user: Authentication): Promise<Authentication> {
     const at = Date.now();
-    const typed = [...factors.byKind].filter(([, one]) => one.verifyCode).map(([kind]) => kind);
+    const typed = [...factors.byKind]
+      .filter(([, one]) => one.verifyCode !== undefined)
+      .map(([kind]) => kind);
     const kind = context.field('factor') ?? typed[0] ?? '';
     const code = context.field('code') ?? '';
     if (!typed.includes(kind)) {

@@ -88,7 +88,7 @@ for (const [backend, { installed, start, open }] of Object.entries(BACKENDS)) {
       it.each(Object.keys(PROOFS))(`does not get in by ${name} until %s is given`, async (kind) => {
         const { world, has } = await enrolledWorld(way);
         const { browser } = world;
-        if (!isCookie) await way.prepare?.(browser, world);
+        if (!isCookie) await way.prepare?.(browser, world, world.site);
         const { status, json } = await (isCookie
           ? withPassword(browser, { rememberMe: true })
           : world.enter());

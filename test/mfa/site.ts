@@ -37,7 +37,7 @@ export async function enrol(browser) {
 }
 
 /** Form login with TOTP and recovery codes. */
-export async function mfaSite(options = {}, { add = (_http) => {}, routes = {}, ...chain } = {}) {
+export async function mfaSite(options = {}, { add = undefined, routes = {}, ...chain } = {}) {
   const log = captureLog();
   const users = someUsers();
   const manager = managerFor(users);
@@ -50,7 +50,7 @@ export async function mfaSite(options = {}, { add = (_http) => {}, routes = {}, 
     .authorizeRequests((rules) =>
       rules.antMatchers('/public/**', '/csrf').permitAll().anyRequest().authenticated(),
     );
-  await add(http);
+  await add?.(http);
   const site = await startSite(http, routes);
   /** A new browser that has given the password. */
   async function afterPassword(fields = {}) {
