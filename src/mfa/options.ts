@@ -20,7 +20,7 @@ export interface ProviderTrust {
 export interface TokenIssuer {
   createTokenPair(
     authentication: Authentication,
-    options: { signedInAt?: number },
+    options: { signedInAt?: number; claims?: Readonly<Record<string, unknown>> },
   ): Promise<object>;
   refresh(refreshToken: string): Promise<object>;
 }

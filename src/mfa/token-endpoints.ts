@@ -24,6 +24,8 @@ import { type Parts, withFactors } from './policy.js';
 
 const CHALLENGE = 'mfa-challenge';
 const CHALLENGE_SECONDS = 300;
+/** In a pair from a step-up by code: when the login that it came from ends, in seconds. */
+const STEP_UP_UNTIL = 'step_up_until';
 
 /** What a challenge keeps of the first step. */
 interface WaitingLogin {
@@ -39,7 +41,11 @@ export function addTokenEndpoints(parts: Parts, host: FactorHost, tokens: TokenI
   chain.requireAuthenticationManager("multiFactor's tokens");
 
   /** Gives tokens if the gate lets the login through, and otherwise a challenge. */
-  async function finish(context: EndpointContext, user: Authentication): Promise<void> {
+  async function finish(
+    context: EndpointContext,
+    user: Authentication,
+    claims = {},
+  ): Promise<void> {
     let admitted: Authentication;
     try {
       admitted = await context.admit(user);
@@ -49,7 +55,7 @@ export function addTokenEndpoints(parts: Parts, host: FactorHost, tokens: TokenI
     }
     // Dated from the first step, so that a revocation since then covers them.
     const { signedInAt } = factsOf(admitted);
-    context.response.send(200, await tokens.createTokenPair(admitted, { signedInAt }));
+    context.response.send(200, await tokens.createTokenPair(admitted, { signedInAt, claims }));
   }
 
   async function sendChallenge(
@@ -112,11 +118,21 @@ export function addTokenEndpoints(parts: Parts, host: FactorHost, tokens: TokenI
       const user = requireAccountOwner(context);
       // An outside issuer's token has no such time, and is not traded for one of ours.
       if (factsOf(user).signedInAt === undefined) throw new InsufficientAuthenticationException();
-      if (context.field('password') === undefined)
-        return finish(context, await prove(context, user));
+      if (context.field('password') === undefined) {
+        const claims = { [STEP_UP_UNTIL]: stepUpDeadline(user) };
+        return finish(context, await prove(context, user), claims);
+      }
       const checked = await checkPassword(context, user.name);
       if (checked.name !== user.name) throw new BadCredentialsException();
-      await finish(context, withFactors(user, factsOf(checked).factors));
+      // The pair outlasts this token, so an old proof in it must not make a password enough.
+      const { factors: given, tenant } = factsOf(user);
+      const oldest = Date.now() - parts.settings.recentProofSeconds * 1000;
+      const recent = given.filter(({ at }) => at >= oldest);
+      const limited = withFacts(checked, {
+        factors: recent,
+        ...(tenant !== undefined && { tenant }),
+      });
+      await finish(context, withFactors(limited, factsOf(checked).factors));
     },
   };
   for (const [path, handle] of Object.entries(handlers)) {
@@ -135,6 +151,14 @@ export function addTokenEndpoints(parts: Parts, host: FactorHost, tokens: TokenI
   chain.addLoginListener({
     revokingAll: (username) => chain.records.deleteByOwner(CHALLENGE, username),
   });
+}
+
+/** Each step-up gives a pair with a full lifetime, so codes alone could keep a login alive for ever. */
+function stepUpDeadline(user: Authentication): number {
+  const { claims = {} } = user as { claims?: Readonly<Record<string, unknown>> };
+  const until = claims[STEP_UP_UNTIL] ?? claims.sid_exp ?? claims.exp;
+  if (typeof until === 'number' && Date.now() < until * 1000) return until;
+  throw new InsufficientAuthenticationException();
 }
 
 /** An application's own manager may give a token without facts. */

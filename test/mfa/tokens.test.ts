@@ -100,10 +100,50 @@ describe('clients without cookies', () => {
     expect((await call('/token/step-up', { code: codeOf(secret) })).status).toBe(401);
     expect((await call('/token/step-up', { password: 'wrong' }, old)).status).toBe(401);
     expect((await call('/token/step-up', { factor: 'password', code: 'x' }, old)).status).toBe(400);
-    const typed = (await call('/token/step-up', { password: 'password' }, old)).json;
-    const recent = (await read(typed)).json.filter(({ at }) => Date.now() - at < 200_000);
-    expect(recent.map(({ kind }) => kind)).toEqual(['password']);
     const fresh = (await call('/token/step-up', { code: codeOf(secret) }, old)).json;
     expect((await call('/account/recovery-codes', {}, fresh)).status).toBe(200);
+    const typed = (await call('/token/step-up', { password: 'password' }, fresh)).json;
+    const recent = (await read(typed)).json.filter(({ at }) => Date.now() - at < 200_000);
+    expect(recent.map(({ kind }) => kind).sort()).toEqual(['password', 'totp']);
+  });
+
+  async function signedIn() {
+    const world = await api();
+    const { secret } = await world.site.enrolled();
+    const answer = { challenge: await world.challenge(), code: nextCode(secret) };
+    return { ...world, secret, pair: (await world.call('/token/challenge', answer)).json };
+  }
+
+  it('cannot trade an access token and the password for a new login', async () => {
+    const { call, read, secret, pair } = await signedIn();
+    advanceClock(301);
+    const { status, json } = await call('/token/step-up', { password: 'password' }, pair);
+    expect([status, json.code]).toEqual([401, 'factor_required']);
+    const next = await call('/token/challenge', {
+      challenge: json.challenge,
+      code: codeOf(secret),
+    });
+    expect((await read(next.json)).status).toBe(200);
+  });
+
+  it('cannot keep a login alive by codes alone', async () => {
+    const { call, secret, pair } = await signedIn();
+    async function stepUpLater(earlier) {
+      advanceClock(20 * 86_400);
+      const refreshed = await call('/token/refresh', earlier);
+      expect(refreshed.status).toBe(200);
+      return call('/token/step-up', { code: codeOf(secret) }, refreshed.json);
+    }
+    const first = await stepUpLater(pair);
+    expect([first.status, (await stepUpLater(first.json)).status]).toEqual([200, 401]);
+  });
+
+  it("gain nothing by a browser's session", async () => {
+    const { site, call, start } = await api();
+    expect(
+      (await call('/token/step-up', { password: 'password' }, (await start()).json)).status,
+    ).toBe(200);
+    const browser = await site.afterPassword();
+    expect((await browser.postJson('/token/step-up', { password: 'password' })).status).toBe(401);
   });
 });
