@@ -79,6 +79,8 @@ function linkMechanism({ routePrefix }: ChainBuilder): LoginMechanism {
         const link = await spendLink(context.records, token);
         if (!link) return undefined;
         const user = await context.users.authenticate(link.username);
+        // A store that also finds users by address may know the name as another user's.
+        if (user.name !== link.username) return undefined;
         // The login began with the request for the link, so any revocation since then refuses it.
         return withFacts(user, { signedInAt: link.requestedAt });
       });
