@@ -13,12 +13,17 @@ import {
   factsOf,
   log,
   requireAccountOwner,
+  StateKey,
 } from '../plugin/index.js';
 import { login, sessionRegistry } from '../web/index.js';
 import { publishChange } from './events.js';
 import type { Enrolment, EnrolmentResult } from './factor.js';
 import { text } from './messages.js';
-import { type Parts, withFactors } from './policy.js';
+import { formHandler, type Parts, withFactors } from './policy.js';
+import { checkOneSpelling } from './spelling.js';
+
+/** Set on a request that may change factors, if its user had none when it began. */
+const HAD_NO_FACTOR = new StateKey<boolean>('had-no-factor');
 
 /** A request about factors that cannot be met. The client is told its code and its message. */
 export class FactorRequestException extends RequestRejectedException {
@@ -54,6 +59,20 @@ export async function requireRecentProof(
   graceSeconds = 0,
 ): Promise<Authentication> {
   const { user, enrolled } = await ownerOrEnrolling(parts, context);
+  checkRecentProof(parts, user, enrolled, graceSeconds);
+  if (enrolled.length === 0) {
+    await checkOneSpelling(context.users, user.name);
+    context.set(HAD_NO_FACTOR, true);
+  }
+  return user;
+}
+
+function checkRecentProof(
+  parts: Parts,
+  user: Authentication,
+  enrolled: readonly string[],
+  graceSeconds: number,
+): void {
   const { level, factors, signedInAt = 0 } = factsOf(user);
   if (level === 'remember-me') throw new InsufficientAuthenticationException();
   const maxAgeSeconds = parts.settings.recentProofSeconds;
@@ -62,9 +81,9 @@ export async function requireRecentProof(
 
   // The last recovery code is no longer enrolled once it is spent, and is proof all the same.
   const counts = (kind: string): boolean => enrolled.length === 0 || parts.factors.byKind.has(kind);
-  if (factors.some(({ kind, at }) => counts(kind) && isRecent(at))) return user;
+  if (factors.some(({ kind, at }) => counts(kind) && isRecent(at))) return;
   if (enrolled.length > 0) throw new FactorRequiredException(enrolled, { maxAgeSeconds });
-  if (factors.length === 0 && isRecent(signedInAt)) return user;
+  if (factors.length === 0 && isRecent(signedInAt)) return;
 
   // A user who came by single sign-on may have no password, so ask for what they used.
   const offered = parts.chain.mechanisms.map(({ factor }) => factor);
@@ -89,13 +108,18 @@ export async function finishEnrolment(
     // The factor is in force by now, so no login without it can begin after this.
     await sessionRegistry().revokeAll(user.name, { keepCurrent: true });
     if (context.sessionLogin?.name === user.name) {
-      const wanted = context.pendingFactors ? context.successUrl : undefined;
-      const proofs = [kind, ...alsoProved].map((one) => ({ kind: one, at: Date.now() }));
+      if (context.pendingFactors) redirectTo = context.successUrl;
+      let proofs = [kind, ...alsoProved].map((one) => ({ kind: one, at: Date.now() }));
+      const challengePage = parts.factors.byKind.get(kind)?.challengePage;
+      // The handler can veto the login, and needs an answer of its own: it runs at the challenge.
+      if (challengePage && awaitsFormHandler(parts, user)) {
+        proofs = [];
+        redirectTo = browserPath(challengePage);
+      }
       await renewLogin(withFactors(withFacts(user, { level: 'full' }), proofs));
-      redirectTo = wanted ?? redirectTo;
     }
     // Last, so that no codes are left in force that the user never saw.
-    recoveryCodes = await firstBackupCodes(parts, user.name);
+    recoveryCodes = await firstBackupCodes(parts, context, user.name);
   } catch (error) {
     try {
       await enrolment.undo();
@@ -125,14 +149,21 @@ export async function checkRemoval(
 
 /** See `FactorHost.removed`. */
 export async function finishRemoval(parts: Parts, username: string, kind: string): Promise<void> {
-  const { factors, browsers } = parts;
+  const { factors } = parts;
   publishChange(username, kind, 'removed');
-  await browsers.forget(username);
+  // Whoever found a lost device may be signed in with it, and could add one of their own.
+  await sessionRegistry().revokeAll(username, { keepCurrent: true });
   if ((await factors.enrolledKinds(username)).length > 0) return;
   for (const backup of factors.backupKinds) {
     await factors.byKind.get(backup)?.remove(username);
     publishChange(username, backup, 'removed');
   }
+}
+
+function awaitsFormHandler({ chain }: Parts, user: Authentication): boolean {
+  const { level, factors } = factsOf(user);
+  const isFromForm = level === 'partial' && factors.some(({ kind }) => kind === 'password');
+  return isFromForm && formHandler(chain) !== undefined;
 }
 
 /** Another policy may want more. The enrolment stands, and the next page asks for it. */
@@ -146,11 +177,13 @@ async function renewLogin(user: Authentication): Promise<void> {
 
 async function firstBackupCodes(
   { factors }: Parts,
+  context: EndpointContext,
   username: string,
 ): Promise<readonly string[] | undefined> {
   const [kind] = factors.backupKinds;
-  if (kind === undefined || (await factors.enrolledAmong([kind], username)).length > 0) {
-    return undefined;
-  }
+  if (kind === undefined) return undefined;
+  // Codes that have outlived an earlier factor may be in other hands.
+  const isFirst = context.get(HAD_NO_FACTOR) === true;
+  if (!isFirst && (await factors.enrolledAmong([kind], username)).length > 0) return undefined;
   return factors.byKind.get(kind)?.issueBackupCodes?.(username);
 }

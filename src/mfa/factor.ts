@@ -80,7 +80,7 @@ export interface FactorHost {
   ): Promise<EnrolmentResult>;
   /** Call it before the last of a kind is removed. It rejects if the user must keep a factor. */
   checkRemoval(context: EndpointContext, user: Authentication, kind: string): Promise<void>;
-  /** Call it once one is removed. */
+  /** Call it once one is removed. It ends the user's other logins. */
   removed(user: Authentication, kind: string): Promise<void>;
   /** The token that a second step gives once its proof is right. It rejects if the session has no user. */
   continueLogin(context: MechanismContext): Promise<Authentication>;

@@ -20,11 +20,11 @@ import { checkRemoval, finishEnrolment, finishRemoval, requireRecentProof } from
 import type { FactorHost } from './factor.js';
 import { text } from './messages.js';
 import { sendChallengePage } from './pages.js';
-import type { Parts } from './policy.js';
+import { formHandler, type Parts } from './policy.js';
 
 /** What the factors of one chain are handed. */
 export function factorHost(parts: Parts, limiter: AccountLimiter): FactorHost {
-  const form = parts.chain.mechanisms.find(({ name }) => name === 'username-password');
+  const handler = formHandler(parts.chain);
   const completingForm = new WeakSet<SecurityRequest>();
   return {
     enrolledKinds: (username) => parts.factors.enrolledKinds(username),
@@ -67,9 +67,9 @@ export function factorHost(parts: Parts, limiter: AccountLimiter): FactorHost {
 
     // The handler can veto a login, so a second step must not be a way around it.
     onSuccess:
-      form?.onSuccess &&
+      handler &&
       ((request, response, user) =>
-        completingForm.has(request) ? form.onSuccess?.(request, response, user) : undefined),
+        completingForm.has(request) ? handler(request, response, user) : undefined),
   };
 }
 

@@ -9,6 +9,7 @@ import {
   factsOf,
   type LoginContext,
   type LoginDecision,
+  type LoginMechanism,
   type LoginPolicy,
   PROVIDER_CLAIMS,
 } from '../plugin/index.js';
@@ -46,6 +47,11 @@ export function factorPolicy(parts: Parts): LoginPolicy {
     if (isComplete(parts, user) || isOnBehalf(user, context)) return { allow: user };
     return judge(parts, user, context);
   };
+}
+
+/** The `successHandler` of the chain's form login, if it has one. */
+export function formHandler({ mechanisms }: ChainBuilder): LoginMechanism['onSuccess'] {
+  return mechanisms.find(({ name }) => name === 'username-password')?.onSuccess;
 }
 
 async function judge(

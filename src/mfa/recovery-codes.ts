@@ -50,6 +50,8 @@ function configure(chain: ChainBuilder, host: FactorHost, count: number): Config
     (await stored.read(username))?.hashes.length ?? 0;
 
   async function verifyCode(username: string, code: string): Promise<boolean> {
+    // Codes can outlive their factor, if a removal failed half way.
+    if ((await host.enrolledKinds(username)).length === 0) return false;
     const given = hashOf(username, code);
     const isSpent = await stored.update(username, ({ hashes }) => {
       const left = hashes.filter((hash) => !secretsEqual(hash, given));
