@@ -41,11 +41,19 @@ export function isComplete({ factors }: Parts, user: Authentication): boolean {
 
 /** The policy that keeps every login partial until it has the factors that its user needs. */
 export function factorPolicy(parts: Parts): LoginPolicy {
-  return (given, context) => {
+  const policy: LoginPolicy = (given, context) => {
     const user = withFirstStep(given, context);
     if (isComplete(parts, user) || isOnBehalf(user, context)) return { allow: user };
     return judge(parts, user, context);
   };
+  // A chain knows its policies by their text, and must judge sessions again when these options change.
+  const { required, trustProviders } = parts.settings;
+  const options = JSON.stringify([
+    [...parts.factors.byKind.keys()],
+    String(required),
+    trustProviders,
+  ]);
+  return Object.assign(policy, { toString: () => `multiFactor ${options}` });
 }
 
 async function judge(

@@ -77,6 +77,13 @@ for (const [backend, { installed, start, open }] of Object.entries(BACKENDS)) {
     for (const [name, way] of Object.entries(WAYS_IN)) {
       // It brings its own multiFactor(), and has its own test below.
       if (name === 'passkey') continue;
+      if (name === 'Passport') {
+        it('does not get in by a session that Passport made', async () => {
+          const { world } = await enrolledWorld(way, way.prepare);
+          expect([(await world.enter()).status, await statusOf(world.browser)]).toEqual([401, 401]);
+        });
+        continue;
+      }
       const isCookie = name.includes('remember-me');
 
       if (isCookie || name === 'bearer')

@@ -158,9 +158,7 @@ describe('required', () => {
 
   it("'always' also leads a session from before it was turned on", async () => {
     const site = await mfaSite({ required: 'always' });
-    const earlier = await startSite(
-      new HttpSecurity({ stores: site.stores }).authenticationManager(site.manager).formLogin(),
-    );
+    const earlier = await mfaSite({}, { stores: site.stores });
     const old = earlier.browser();
     await old.signIn();
     const browser = old.copy(site.origin);
