@@ -24,7 +24,7 @@ function typeReport() {
   mkdirSync(folder, { recursive: true });
   const lines = entryPoints.map(({ name, types }) => {
     const path = JSON.stringify(`../../${types.replace(/^\.\//, '').replace(/\.d\.ts$/, '.js')}`);
-    const space = name.replace('/', '_');
+    const space = name.replace(/\W/g, '_');
     return name === 'wardkeep'
       ? `export * from ${path};`
       : `import * as ${space} from ${path};\nexport { ${space} };`;

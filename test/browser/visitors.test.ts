@@ -147,11 +147,8 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
 
   it('after single sign-on, each tab has its own page, and Back shows no error', async () => {
     captureLog();
-    let handler;
-    const origin = (await listen(createServer((req, res) => handler(req, res)))).replace(
-      '127.0.0.1',
-      'localhost',
-    );
+    const server = createServer();
+    const origin = (await listen(server)).replace('127.0.0.1', 'localhost');
     const provider = await startProvider(origin);
     onTestFinished(provider.close);
     const providers = { company: { issuer: provider.url, clientId: 'web', clientSecret: SECRET } };
@@ -159,7 +156,7 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
       .formLogin(false)
       .apply(oauth2Login({ baseUrl: origin, providers }))
       .build();
-    handler = secure(applicationPage(), chain);
+    server.on('request', secure(applicationPage(), chain));
 
     const first = await openTab();
     const second = await first.context().newPage();

@@ -77,7 +77,7 @@ function forwarder(token: object, key: string | symbol, value: unknown): Propert
       set: (next: unknown) => void Reflect.set(token, key, next),
     };
   }
-  if (key !== 'toJSON') return { value: value.bind(token), writable: true };
+  if (key !== 'toJSON') return { value: value.bind(token) as unknown, writable: true };
   return {
     value(this: Authentication): object {
       const { facts, principal, details } = this;

@@ -34,9 +34,7 @@ export async function csrfField(
   const filter = csrfFilterOf(exchange);
   if (!filter) return undefined;
   // A bearer request is not checked and gets no cookie, but its templates must still render.
-  const token = exchange.request.ignoresCookies
-    ? randomSecret()
-    : await filter.tokens.issue(exchange);
+  const token = exchange.request.ignoresCookies ? randomSecret() : filter.tokens.issue(exchange);
   return { name: filter.parameterName, value: maskToken(token) };
 }
 
