@@ -1,4 +1,5 @@
 import { userKeyOf } from '../core/user-key.js';
+import { isCutOffOwner } from '../stores/cut-off-owner.js';
 import {
   type CreateSessionOptions,
   expiryOf,
@@ -57,7 +58,7 @@ export class RedisSessionStore implements SessionStore {
       return false;
     }
     if (options.replaces !== undefined) await this.delete(options.replaces);
-    if (username !== null) {
+    if (username !== null && !isCutOffOwner(username)) {
       if (displaced.length > 0) await this.#revocations.run(username);
       await this.#quota.record(username, id, bytesIn(session), session.expiresAt - Date.now());
     }

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { migrate, sqlStores } from 'wardkeep/sql';
 import { captureLog } from '../authentication/support.js';
+import { cutOff } from '../stores/cut-off-contract.js';
 import { newSession } from '../web/session/store-contract.js';
 import { onEachEngine } from './engines.js';
 import { count, hex, recorded } from './support.js';
@@ -37,6 +38,17 @@ onEachEngine((engine) => {
   }
 
   describe('one account', () => {
+    test('never loses a cut-off to its later ones', async () => {
+      const { database, sessions } = await setUp();
+      const time = Date.now() - 5000;
+      const later = cutOff('ann', time + 1, 'phone');
+      for (const one of [cutOff('ann', time), later]) await sessions.create(one);
+      await copyRow(database, 'wardkeep_sessions', 'id', later.id, 999);
+      await sessions.create(cutOff('ann', time + 2, 'laptop'));
+      const listed = await sessions.listByUser(later.username);
+      expect(listed.map(({ createdAt }) => createdAt)).toContain(time);
+    });
+
     test('keeps 1000 sessions, losing its ended and least recently used ones first', async () => {
       const { database, sessions } = await setUp();
       const aged = (username, age) => newSession({ username, createdAt: Date.now() - age });

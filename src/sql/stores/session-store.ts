@@ -1,4 +1,5 @@
 import { userKeyOf } from '../../core/user-key.js';
+import { isCutOffOwner } from '../../stores/cut-off-owner.js';
 import {
   type CreateSessionOptions,
   expiryOf,
@@ -76,7 +77,7 @@ export class SqlSessionStore implements SessionStore {
       isLarge = userKey !== null && (await recordSize(this.#tables, transaction, id));
       return true;
     });
-    if (!created || userKey === null) return created;
+    if (!created || userKey === null || isCutOffOwner(username)) return created;
     await limitSessionCount(this.#tables, userKey, id, limit?.maximumSessions);
     if (isLarge) await limitSessionBytes(this.#tables, userKey, id);
     return true;

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { checkOptions, integerOption } from '../../core/options.js';
+import { isCutOffOwner } from '../cut-off-owner.js';
 import {
   type CreateSessionOptions,
   expiryOf,
@@ -7,6 +8,7 @@ import {
   type SessionStore,
   type StoredSession,
 } from '../session-store.js';
+import { EvictedCutOffs } from './evicted-cut-offs.js';
 import { FairCache } from './fair-cache.js';
 
 /** Options of `InMemorySessionStore`. */
@@ -26,6 +28,7 @@ const MAX_VISITOR_CHARACTERS = 32 * 1024 * 1024;
  * Keeps sessions in this process; a restart ends them all. When it is full, anonymous visitors'
  * sessions go first, and a signed-in user's goes only to make room for another login. One
  * user's sessions are bounded in number and in size, and that user's own make room for them.
+ * Cut-offs have room of their own, and none is ever forgotten before its time.
  */
 export class InMemorySessionStore implements SessionStore {
   readonly #maxEntries: number;
@@ -35,22 +38,27 @@ export class InMemorySessionStore implements SessionStore {
     sizeCalculation: (entry) => Math.min(charactersIn(entry), MAX_VISITOR_CHARACTERS),
   });
   readonly #signedIn: FairCache<Entry>;
+  readonly #cutOffs: FairCache<Entry>;
+  readonly #evictedCutOffs: EvictedCutOffs;
 
   constructor(options: InMemorySessionStoreOptions = {}) {
     checkOptions('InMemorySessionStore', options, ['maxEntries']);
     this.#maxEntries = integerOption('maxEntries', options.maxEntries, 100_000, 2);
-    this.#signedIn = new FairCache({
-      // A tenth is left to visitors, who need a session before they can sign in.
-      maxEntries: Math.floor(this.#maxEntries * 0.9),
-      ownerOf: (entry) => entry.username ?? '',
-      sizeOf: charactersIn,
-      isSpent: (entry) => !isLive(entry),
+    const ownerOf = (entry: Entry): string => entry.username ?? '';
+    const measures = { ownerOf, sizeOf: charactersIn, isSpent: (entry: Entry) => !isLive(entry) };
+    // A tenth is left to visitors, who need a session before they can sign in.
+    this.#signedIn = new FairCache({ ...measures, maxEntries: Math.floor(this.#maxEntries * 0.9) });
+    this.#evictedCutOffs = new EvictedCutOffs(this.#maxEntries);
+    this.#cutOffs = new FairCache({
+      ...measures,
+      maxEntries: this.#maxEntries,
+      onEvict: (entry) => this.#evictedCutOffs.add(ownerOf(entry), entry),
     });
   }
 
   /** How many sessions are held, counting expired ones that have not been cleaned up yet. */
   get size(): number {
-    return this.#anonymous.size + this.#signedIn.size;
+    return this.#anonymous.size + this.#signedIn.size + this.#cutOffs.size;
   }
 
   create(session: NewSession, { replaces, limit }: CreateSessionOptions = {}): boolean {
@@ -66,7 +74,7 @@ export class InMemorySessionStore implements SessionStore {
     const attributes = new Map(session.attributes);
     const entry = { ...session, attributes, lastAccessedAt: session.createdAt, revoked: false };
     this.#poolOf(entry).set(id, entry);
-    if (this.size > this.#maxEntries) this.#anonymous.pop();
+    if (this.#anonymous.size + this.#signedIn.size > this.#maxEntries) this.#anonymous.pop();
     return true;
   }
 
@@ -106,22 +114,31 @@ export class InMemorySessionStore implements SessionStore {
   }
 
   listByUser(username: string): StoredSession[] {
-    return this.#liveEntriesOf(username).map((entry) => ({ ...entry }));
+    const own = this.#liveEntriesOf(username).map((entry) => ({ ...entry }));
+    return isCutOffOwner(username) ? [...own, ...this.#evictedCutOffs.listFor(username)] : own;
   }
 
   deleteExpired(): void {
     const now = Date.now();
-    for (const entry of [...this.#anonymous.values(), ...this.#signedIn.values()]) {
+    for (const entry of [
+      ...this.#anonymous.values(),
+      ...this.#signedIn.values(),
+      ...this.#cutOffs.values(),
+    ]) {
       if (expiryOf(entry) <= now) this.delete(entry.id);
     }
   }
 
   #poolOf(entry: Entry): LRUCache<string, Entry> | FairCache<Entry> {
-    return entry.username === null ? this.#anonymous : this.#signedIn;
+    return entry.username === null ? this.#anonymous : this.#cacheOf(entry.username);
+  }
+
+  #cacheOf(username: string): FairCache<Entry> {
+    return isCutOffOwner(username) ? this.#cutOffs : this.#signedIn;
   }
 
   #find(id: string): Entry | undefined {
-    return this.#signedIn.peek(id) ?? this.#anonymous.peek(id);
+    return this.#signedIn.peek(id) ?? this.#anonymous.peek(id) ?? this.#cutOffs.peek(id);
   }
 
   #unexpired(id: string): Entry | undefined {
@@ -131,7 +148,7 @@ export class InMemorySessionStore implements SessionStore {
 
   /** Least recently used first. */
   #liveEntriesOf(username: string): Entry[] {
-    const entries = this.#signedIn.valuesOf(username).filter(isLive);
+    const entries = this.#cacheOf(username).valuesOf(username).filter(isLive);
     return entries.sort((a, b) => a.lastAccessedAt - b.lastAccessedAt);
   }
 }
