@@ -1,5 +1,5 @@
 import { MAX_RECORDS_PER_OWNER } from '../stores/record-store.js';
-import { script } from './script.js';
+import { type Script, script } from './script.js';
 
 // A record is a hash, and an owner's index is a set of record keys. All keys of one kind share a
 // hash tag, so one script can change a record and its index together, on a cluster too.
@@ -9,6 +9,20 @@ import { script } from './script.js';
 
 /** Why a script wrote nothing, beside 0 for "taken" or "changed". */
 export const REFUSED = { ownerAtLimit: -1, serverEvicts: -2 } as const;
+
+/**
+ * Makes a script whose last key is the kind's marker: a random value, set with the kind's first
+ * permanent record and never changed. The last value is the marker without which `body` must not
+ * run, or empty. It gives the body's result and the marker.
+ */
+function withMarker(body: string): Script {
+  return script(`
+  local marker, required = table.remove(KEYS), table.remove(ARGV)
+  local function run()${body}
+  end
+  local result = (required == '' or redis.call('GET', marker) == required) and run()
+  return { result or 0, redis.call('GET', marker) or '' }`);
+}
 
 const COMMON = `
   local now = tonumber(ARGV[1])
@@ -70,13 +84,14 @@ const WRITE = `${COMMON}
     redis.call('HSET', KEYS[1], 'id', id, 'owner', owner, 'data', data, 'version', version,
       'expiresAt', expiresAt, 'index', nameOf(KEYS[2]))
     expire(KEYS[1], endsAt)
+    if endsAt == math.huge then redis.call('SET', marker, version, 'NX') end
     redis.call('SADD', KEYS[2], nameOf(KEYS[1]))
     tidy(KEYS[2])
     return 1
   end`;
 
 /** On a record and its index. Takes the id, owner, data, version and expiry. */
-export const CREATE = script(`${WRITE}
+export const CREATE = withMarker(`${WRITE}
   if old then return 0 end
   if couldBeEvicted() then return ${REFUSED.serverEvicts} end
   local own = recordsIn(KEYS[2])
@@ -87,17 +102,17 @@ export const CREATE = script(`${WRITE}
   return write()`);
 
 /** Takes what `CREATE` does, then the version that must be there. */
-export const REPLACE = script(`${WRITE}
+export const REPLACE = withMarker(`${WRITE}
   if not old or old.version ~= ARGV[7] or old.index ~= KEYS[2] then return 0 end
   if old.endsAt ~= math.huge and couldBeEvicted() then return ${REFUSED.serverEvicts} end
   return write()`);
 
 /** On a record. Gives its fields. */
-export const LOAD = script(`${COMMON}
+export const LOAD = withMarker(`${COMMON}
   return find(KEYS[1]) and read(KEYS[1])`);
 
 /** On a record. Gives its fields. */
-export const TAKE = script(`${COMMON}
+export const TAKE = withMarker(`${COMMON}
   local record = find(KEYS[1])
   local fields = record and read(KEYS[1])
   redis.call('DEL', KEYS[1])
@@ -105,12 +120,12 @@ export const TAKE = script(`${COMMON}
   return fields`);
 
 /** On an index. Gives each record's fields. */
-export const LIST = script(`${COMMON}
+export const LIST = withMarker(`${COMMON}
   local list = {}
   for at, record in ipairs((recordsIn(KEYS[1]))) do list[at] = read(record.key) end
   return list`);
 
 /** On an index. */
-export const DELETE_ALL = script(`${COMMON}
+export const DELETE_ALL = withMarker(`${COMMON}
   for _, record in ipairs((recordsIn(KEYS[1]))) do redis.call('DEL', record.key) end
   redis.call('DEL', KEYS[1])`);

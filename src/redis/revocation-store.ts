@@ -5,12 +5,13 @@ import { Connection, type RedisStoreOptions } from './connection.js';
 import { LossDetector } from './loss-detector.js';
 import { IS_REVOKED, REVOKE_TOKEN, REVOKE_USER } from './revocation-scripts.js';
 
-/** Options of `RedisRevocationStore` and of `redisStores`. */
+/** Options of `RedisRevocationStore`, `RedisRecordStore` and `redisStores`. */
 export interface RedisRevocationStoreOptions extends RedisStoreOptions {
   /**
    * What to do once Redis has lost revocations, by a flush, a restart or an eviction. `report` logs
    * an error, and those tokens work again. `refuse` also refuses every token from a sign-in before
-   * the loss was noticed. Default: `report`.
+   * the loss was noticed. Lost permanent records are logged too, and with `refuse` calls for their
+   * kind fail until they are restored or the process restarts. Default: `report`.
    */
   readonly afterDataLoss?: 'report' | 'refuse' | undefined;
 }

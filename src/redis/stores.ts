@@ -18,6 +18,6 @@ export function redisStores(options: RedisRevocationStoreOptions): Stores {
     attempts: new RedisAttemptStore(shared),
     revocations: new RedisRevocationStore({ ...shared, afterDataLoss }),
     refreshTokens: new RedisRefreshTokenStore(shared),
-    records: new RedisRecordStore(shared),
+    records: new RedisRecordStore({ ...shared, afterDataLoss }),
   });
 }

@@ -32,7 +32,7 @@ describe.skipIf(!hasRedis).each(libraries)('records with $name', (library) => {
     expect(await store.listByOwner('totp', 'ann')).toMatchObject([{ id: expiring.id }]);
   });
 
-  it('keeps an index for as long as its last record, and leaves no key behind', async () => {
+  it('keeps an index for as long as its last record, and leaves only the marker behind', async () => {
     const store = await open('lives:');
     const [admin] = redis.admins;
     const [permanent, expiring] = [record(), record({ expiresAt: inAnHour() })];
@@ -42,7 +42,7 @@ describe.skipIf(!hasRedis).each(libraries)('records with $name', (library) => {
     await store.take('totp', permanent.id);
     expect(await admin.pttl(index)).toBeGreaterThan(3_000_000);
     await store.take('totp', expiring.id);
-    expect(await admin.keys('lives:*')).toEqual([]);
+    expect(await admin.keys('lives:*')).toEqual([expect.stringContaining('record-marker')]);
   });
 
   it('neither lists nor deletes an expired id that another owner has taken', async () => {
@@ -73,7 +73,41 @@ describe.skipIf(!hasRedis).each(libraries)('records with $name', (library) => {
     await records.create(one);
     expect(await records.listByOwner('totp', 'ann')).toMatchObject([one]);
     await records.deleteByOwner('totp', 'ann');
-    expect(await redis.admins[0].keys('app:*')).toEqual([]);
+    expect(await redis.admins[0].keys('app:*')).toEqual([expect.stringContaining('marker')]);
+  });
+
+  it('reports once that permanent records were lost, in a process that only read them', async () => {
+    const lines = captureLog();
+    const [writer, reader] = [await open('lost:'), await open('lost:')];
+    const link = record({ kind: 'link', expiresAt: inAnHour() });
+    for (const one of [record(), link]) await writer.create(one);
+    await writer.deleteByOwner('totp', 'ann');
+    await writer.create(record());
+    expect(await reader.listByOwner('totp', 'bob')).toEqual([]);
+    await redis.onAll('FLUSHALL');
+    expect(await writer.load('link', link.id)).toBeNull();
+    expect(lines).toEqual([]);
+    // A new record does not hide the loss.
+    await (await open('lost:')).create(record({ owner: 'bob' }));
+    await Promise.all([1, 2, 3].map(() => reader.listByOwner('totp', 'ann')));
+    expect(lines).toEqual([expect.stringContaining('has lost the "totp" records')]);
+  });
+
+  it('can refuse a kind that was lost, until it is restored', async () => {
+    captureLog();
+    const [admin] = redis.admins;
+    const options = { ...(await redis.connect(library.single)), prefix: 'strict:' };
+    const { records } = redisStores({ ...options, afterDataLoss: 'refuse' });
+    await records.create(record());
+    const keys = await admin.keys('strict:*record*');
+    const backup = await Promise.all(keys.map((key) => admin.dumpBuffer(key)));
+    await redis.onAll('FLUSHALL');
+    await expect(records.listByOwner('totp', 'ann')).rejects.toThrow('has lost');
+    await expect(records.create(record())).rejects.toThrow('has lost');
+    expect(await admin.keys('strict:*record*')).toEqual([]);
+    expect(await records.create(record({ kind: 'link', expiresAt: inAnHour() }))).toBe(true);
+    await Promise.all(keys.map((key, at) => admin.restore(key, 0, backup[at])));
+    expect(await records.listByOwner('totp', 'ann')).toHaveLength(1);
   });
 
   it('bundles one store of each kind, and says where the sessions lie', async () => {

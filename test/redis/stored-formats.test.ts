@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it, vi } from 'vitest';
 import { redisStores } from 'wardkeep/redis';
+import { captureLog } from '../authentication/support.js';
 import { hasRedis, startRedis } from '../support/servers/redis.js';
 import { kept, loginKinds } from '../stores/fair-share-contract.js';
 import { hex, useRedis } from './support.js';
@@ -34,6 +35,15 @@ describe.skipIf(!hasRedis)('stored Redis keys', () => {
       expect(await kept(stores[name], [id])).toHaveLength(1);
       expect(await kept(stores[name], [id, await add(stores[name], username)])).toHaveLength(1);
     }
+  });
+
+  it('show by their marker when records are lost', async () => {
+    const lines = captureLog();
+    const { records } = redisStores(await restore('record-marker-v1'));
+    await records.load('totp', 'phone');
+    await redis.onAll('FLUSHALL');
+    await records.load('totp', 'phone');
+    expect(lines).toEqual([expect.stringContaining('has lost the "totp" records')]);
   });
 
   it('keep their records', async () => {
