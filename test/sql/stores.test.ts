@@ -96,6 +96,16 @@ onEachEngine((engine) => {
           await rememberMe.deleteByUser(username);
           expect(await count(database, 'persistent_logins')).toBe(names.length - index - 1);
         }
+        // SQLite ignores a column's length.
+        if (engine.dialect === 'sqlite') return;
+        const tooLong = {
+          series: 's',
+          username: `${longest}x`,
+          token: 't',
+          lastUsedAt: Date.now(),
+        };
+        await expect(rememberMe.create(tooLong, 60)).rejects.toThrow('Widen the column');
+        expect(await count(database, 'persistent_logins')).toBe(0);
       },
     );
 

@@ -18,6 +18,8 @@ interface Row {
   previous_token: ExactText | null;
 }
 
+const SPRING_NAME_LENGTH = 64;
+
 const LOAD = `select login.username, login.series, login.token, login.last_used,
     rotation.token as rotated_to, rotation.previous_token
   from persistent_logins login
@@ -39,20 +41,21 @@ export class SqlRememberMeStore implements RememberMeStore {
   async create(login: Omit<RememberedLogin, 'previousToken'>): Promise<void> {
     const { username, series, token, lastUsedAt } = login;
     await this.#tables.transaction(async (transaction) => {
-      await transaction.query(
-        'insert into persistent_logins (username, series, token, last_used) values (?, ?, ?, ?)',
-        [username, series, token, this.#timestamp(lastUsedAt)],
-      );
+      await transaction
+        .query(
+          'insert into persistent_logins (username, series, token, last_used) values (?, ?, ?, ?)',
+          [username, series, token, this.#timestamp(lastUsedAt)],
+        )
+        .catch((error: unknown) => {
+          const isTooLong = fitsNoRow(error) && username.length > SPRING_NAME_LENGTH;
+          throw isTooLong ? nameDoesNotFit() : error;
+        });
       // A server may cut a long name short without an error, and what is left may be another user's.
       const { values } = await transaction.query(
         'select username from persistent_logins where series = ?',
         [series],
       );
-      if (values[0]?.[0] === username) return;
-      throw new DatabaseError(
-        'invalid_value',
-        'persistent_logins.username cannot hold this name. Widen the column.',
-      );
+      if (values[0]?.[0] !== username) throw nameDoesNotFit();
     });
     await this.#tables.enforceLimit(async () => {
       const { values } = await this.#tables.query(
@@ -177,4 +180,11 @@ function timeOf(column: unknown): number {
 /** No row has a value that its column cannot hold. */
 function fitsNoRow(error: unknown): boolean {
   return error instanceof DatabaseError && error.code === 'invalid_value';
+}
+
+function nameDoesNotFit(): DatabaseError {
+  return new DatabaseError(
+    'invalid_value',
+    'persistent_logins.username cannot hold this name, with its realm if it has one. Widen the column.',
+  );
 }
