@@ -16,7 +16,7 @@ import { deleteSessions } from './user-sessions.js';
 const OWN_CUT_OFFS = new StateKey<ReadonlyMap<string, number>>('own-cut-offs');
 /** Thirty days: another chain on the store may have remember-me cookies that this one knows nothing of. */
 const MIN_LIFETIME_SECONDS = 2_592_000;
-/** Well below what a store keeps for one user, as it would drop a cut-off to make room. */
+/** The built-in stores never drop a cut-off, so this is what bounds one user's. */
 const MAX_CUT_OFFS = 200;
 
 /** Refuses, from now on, each of the user's logins that began up to `createdAt`. */
@@ -52,8 +52,8 @@ export async function cutOffCredential(
   await saveSideEntry(logins, newCutOff(logins, username, now, end, { credential }));
   if (others.length < MAX_CUT_OFFS) return;
 
-  // The older half become one that covers every login up to their time.
-  const oldest = others.toSorted((a, b) => a.createdAt - b.createdAt).slice(0, MAX_CUT_OFFS / 2);
+  // All but the newest become one that covers every login up to their time.
+  const oldest = others.toSorted((a, b) => a.createdAt - b.createdAt).slice(0, -MAX_CUT_OFFS / 2);
   const latest = (field: 'createdAt' | 'expiresAt'): number =>
     Math.max(...oldest.map((one) => one[field]));
   await saveSideEntry(
