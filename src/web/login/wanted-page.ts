@@ -15,6 +15,8 @@ const COOKIE_SECONDS = 43_200;
 const MAX_LENGTH = 2048;
 /** Escaped, it must still fit in a cookie, and beside it in a proxy's 4 KiB for response headers. */
 const MAX_ESCAPED_LENGTH = 3000;
+/** Browsers resolve these, so `/../x` would leave the `basePath`, and `/.//x` become the path `//x`. */
+const DOT_SEGMENT = /^[^?#]*\/(?:\.|%2e){1,2}(?:[/?#]|$)/i;
 /** What a form or a mechanism has said for this tab. Empty if the tab wanted no page. */
 const OF_THIS_TAB = new StateKey<string>('wanted-page');
 
@@ -87,5 +89,6 @@ export function redirectToLoginStep(
 function usable(target: unknown): string | undefined {
   if (!isLocalTarget(target) || target.length > MAX_LENGTH || /\p{Cs}/u.test(target))
     return undefined;
+  if (DOT_SEGMENT.test(target)) return undefined;
   return encodeURIComponent(target).length <= MAX_ESCAPED_LENGTH ? target : undefined;
 }
