@@ -3,6 +3,7 @@ import { hashSecret, randomSecret } from '../../core/secrets.js';
 import type { Exchange } from '../exchange.js';
 import { StateKey } from '../../core/scope.js';
 import { type CookieSettings, NamedCookie } from '../http/named-cookie.js';
+import { SAFE_METHODS } from '../http/request.js';
 import type { LoginContext, VisitorCookies } from '../login/context.js';
 import { sessionOf } from '../session/session-support.js';
 import { visitorCookies } from '../session/visitor-cookies.js';
@@ -57,7 +58,11 @@ function visitorSecrets(exchange: Exchange): string[] {
 
 function newVisitorSecret(exchange: Exchange): string {
   const secret = randomSecret();
-  visitorCookies(exchange).set(VISITOR_COOKIE + hashSecret(secret).slice(0, 6), secret);
+  // Another site's post comes without the browser's cookies, so each would add one more.
+  const suffix = SAFE_METHODS.has(exchange.request.method)
+    ? hashSecret(secret).slice(0, 6)
+    : 'post';
+  visitorCookies(exchange).set(VISITOR_COOKIE + suffix, secret);
   return secret;
 }
 
