@@ -70,6 +70,7 @@ export class BrowserSession {
   readonly #settings: SessionSettings;
   #held: Held | undefined;
   #outage: Error | undefined;
+  #hasStoreFailed = false;
   #unsaved: Map<string, string | null> | undefined;
   #lastWrite: Promise<void> | undefined;
   #queue: Promise<void> | undefined;
@@ -224,6 +225,8 @@ export class BrowserSession {
   /** Ends the session. If the store fails the cookie stays, so that the user can try again. */
   destroy(): Promise<void> {
     return this.#inTurn(async () => {
+      // A session whose user could not be checked was still loaded, and can be ended.
+      if (this.#held && !this.#hasStoreFailed) this.#outage = undefined;
       const held = this.#current();
       if (!held) return;
       const id = storedId(held);
@@ -310,6 +313,7 @@ export class BrowserSession {
     try {
       return await this.#settings.calls.ask(call);
     } catch (outage) {
+      this.#hasStoreFailed = true;
       this.fail(outage as Error);
       throw outage;
     }
