@@ -104,6 +104,8 @@ export async function signIn(
     await keep();
     throw new FactorRequiredException(required);
   }
+  // Under a limit a credential's login ends its earlier sessions, which a revoked one must not do.
+  if (credential !== undefined && loginsOf(exchange.chain).sessions.limit) await checkCutOff();
   const source = { username, formId: login.formId, credential };
   const isSaved = await replaceEarlierLogins(exchange, source, keep);
   if (!isSaved) await admitForRequest();

@@ -19,13 +19,15 @@ const MIN_LIFETIME_SECONDS = 2_592_000;
 /** Well below what a store keeps for one user, as it would drop a cut-off to make room. */
 const MAX_CUT_OFFS = 200;
 
-/** Refuses, from now on, each of the user's logins that began up to `createdAt`. */
+/** Refuses each of the user's logins that began up to `createdAt`, at least until `expiresAt`. */
 export async function recordCutOff(
   logins: ChainLogins,
   username: string,
   createdAt: number,
+  expiresAt: number,
 ): Promise<void> {
-  const marker = newCutOff(logins, username, createdAt, createdAt + lifetimeMs(logins));
+  const end = Math.max(expiresAt, createdAt + lifetimeMs(logins));
+  const marker = newCutOff(logins, username, createdAt, end);
   await saveSideEntry(logins, marker);
   const others = (await cutOffsOf(logins, username)).filter(({ id }) => id !== marker.id);
   noteOwn(userKeyIn(logins.realm, username), createdAt, others.filter(coversAll));

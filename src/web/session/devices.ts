@@ -55,13 +55,20 @@ export async function rememberDevice(
   { id, signedInAt, expiresAt }: DeviceCredential,
   request: SecurityRequest,
 ): Promise<void> {
-  const [earlier] = await entriesOf(logins, username, id);
+  const [earlier, ...duplicates] = await entriesOf(logins, username, id);
   const createdAt = Date.now();
   if (expiresAt <= createdAt) return;
   const device = { credential: { id, signedInAt, expiresAt }, ...clientOf(request) };
   const key = { purpose: 'device', username } as const;
   const entry = newSideEntry(logins, key, { createdAt, expiresAt }, { device });
   await saveSideEntry(logins, entry, earlier?.id);
+  // Tabs that reopen at once each leave an entry.
+  await deleteSessions(logins, duplicates);
+}
+
+/** When the last of a user's known credentials ends; 0 if there is none. */
+export async function lastExpiryOf(logins: ChainLogins, username: string): Promise<number> {
+  return lastExpiryIn(await entriesOf(logins, username));
 }
 
 /** A user's devices, the most recently used first. */
@@ -103,7 +110,7 @@ export async function endCredential(
 ): Promise<void> {
   const entries = await entriesOf(logins, username, id);
   if (!isDeleted) {
-    await cutOffCredential(logins, username, id, entries[0]?.credential.expiresAt);
+    await cutOffCredential(logins, username, id, lastExpiryIn(entries));
     await askListeners(logins, (listener) => listener.revokingCredential?.(id));
   }
   // Only now, so that a session which the credential is opening is either found or refused.
@@ -180,6 +187,10 @@ async function entriesOf(
     if (typeof held?.id !== 'string' || (credential ?? held.id) !== held.id) return [];
     return [{ ...device, id, credential: held, lastUsedAt: createdAt }];
   });
+}
+
+function lastExpiryIn(entries: readonly DeviceEntry[]): number {
+  return Math.max(0, ...entries.map(({ credential }) => credential.expiresAt));
 }
 
 function toDevice(

@@ -10,7 +10,14 @@ import type { SecurityFilterChain } from '../security-filter-chain.js';
 import type { StoredSession } from '../../stores/session-store.js';
 import { tellListeners } from '../logout/sign-out.js';
 import { recordCutOff } from './cut-offs.js';
-import { type Device, dropDevicesUpTo, endCredential, hashedId, listDevices } from './devices.js';
+import {
+  type Device,
+  dropDevicesUpTo,
+  endCredential,
+  hashedId,
+  lastExpiryOf,
+  listDevices,
+} from './devices.js';
 import { loginsOf, SESSION } from './session-support.js';
 import { viewOf } from './stored-login.js';
 import { listSessions, revokeSessions } from './user-sessions.js';
@@ -88,9 +95,12 @@ async function revokeEverything(
   } = logins;
   const at = cutOffTime();
   const failures: unknown[] = [];
+  let lastExpiry = 0;
   // Sessions come after the cut-off and the tokens, so that nothing can add one once they are read.
   const steps = [
-    () => recordCutOff(logins, username, at),
+    // Another chain on the store may give cookies that last longer than any of this one's.
+    async () => (lastExpiry = await lastExpiryOf(logins, username)),
+    () => recordCutOff(logins, username, at, lastExpiry),
     () => tellListeners(chain, (listener) => listener.revokingAll?.(username)),
     // Other chains on the same stores may have issued these.
     () => calls.ask(() => stores?.rememberMe.deleteByUser(userKeyIn(realm, username))),
@@ -102,7 +112,8 @@ async function revokeEverything(
         all.filter((one) => !(keepCurrent && isCurrent(one))),
       );
     },
-    () => dropDevicesUpTo(logins, username, at),
+    // After a failure the entries stay, as a second call needs them.
+    () => failures.length === 0 && dropDevicesUpTo(logins, username, at),
   ];
   for (const step of steps) await attempt<unknown>(step, (error) => failures.push(error));
   if (failures.length > 0) throw failures[0];
