@@ -19,7 +19,7 @@ import { login, sessionRegistry } from '../web/index.js';
 import { publishChange } from './events.js';
 import type { Enrolment, EnrolmentResult } from './factor.js';
 import { text } from './messages.js';
-import { formHandler, type Parts, withFactors } from './policy.js';
+import { formOf, type Parts, withFactors } from './policy.js';
 import { checkOneSpelling } from './spelling.js';
 
 /** Set on a request that may change factors, if its user had none when it began. */
@@ -163,7 +163,7 @@ export async function finishRemoval(parts: Parts, username: string, kind: string
 function awaitsFormHandler({ chain }: Parts, user: Authentication): boolean {
   const { level, factors } = factsOf(user);
   const isFromForm = level === 'partial' && factors.some(({ kind }) => kind === 'password');
-  return isFromForm && formHandler(chain) !== undefined;
+  return isFromForm && formOf(chain)?.onSuccess !== undefined;
 }
 
 /** Another policy may want more. The enrolment stands, and the next page asks for it. */

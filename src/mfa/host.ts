@@ -20,11 +20,11 @@ import { checkRemoval, finishEnrolment, finishRemoval, requireRecentProof } from
 import type { FactorHost } from './factor.js';
 import { text } from './messages.js';
 import { sendChallengePage } from './pages.js';
-import { formHandler, type Parts } from './policy.js';
+import { formOf, type Parts } from './policy.js';
 
 /** What the factors of one chain are handed. */
 export function factorHost(parts: Parts, limiter: AccountLimiter): FactorHost {
-  const handler = formHandler(parts.chain);
+  const form = formOf(parts.chain);
   const completingForm = new WeakSet<SecurityRequest>();
   return {
     enrolledKinds: (username) => parts.factors.enrolledKinds(username),
@@ -67,9 +67,9 @@ export function factorHost(parts: Parts, limiter: AccountLimiter): FactorHost {
 
     // The handler can veto a login, so a second step must not be a way around it.
     onSuccess:
-      handler &&
+      form?.onSuccess &&
       ((request, response, user) =>
-        completingForm.has(request) ? handler(request, response, user) : undefined),
+        completingForm.has(request) ? form.onSuccess?.(request, response, user) : undefined),
   };
 }
 

@@ -57,9 +57,9 @@ export function factorPolicy(parts: Parts): LoginPolicy {
   return Object.assign(policy, { toString: () => `multiFactor ${options}` });
 }
 
-/** The `successHandler` of the chain's form login, if it has one. */
-export function formHandler({ mechanisms }: ChainBuilder): LoginMechanism['onSuccess'] {
-  return mechanisms.find(({ name }) => name === 'username-password')?.onSuccess;
+/** The chain's form login, if it has one. Its `onSuccess` is the application's `successHandler`. */
+export function formOf({ mechanisms }: ChainBuilder): LoginMechanism | undefined {
+  return mechanisms.find(({ name }) => name === 'username-password');
 }
 
 async function judge(
