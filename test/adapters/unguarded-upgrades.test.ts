@@ -19,7 +19,7 @@ async function start(addSockets) {
     await once(ws, 'open');
     ws.terminate();
   }
-  return { connect, warnings: () => logged.filter((line) => /no chain guards/.test(line)) };
+  return { connect, logged, warnings: () => logged.filter((line) => /no chain guards/.test(line)) };
 }
 
 test('an upgrade listener that nothing guards is reported once, before any client uses it', async () => {
@@ -47,4 +47,13 @@ test("behind the application's own listener, the unguarded server is reported wh
   await connect('/feed?token=secret');
   await connect('/feed');
   expect(warnings()).toEqual([expect.stringContaining('accepted /feed. ')]);
+});
+
+test.each([
+  [(server) => ({ server }), 1],
+  [(server) => ({ server, path: '/socket' }), 0],
+  [() => ({ noServer: true }), 0],
+])('a guarded server that accepts every path is reported: %s', async (options, count) => {
+  const { logged } = await start((server, guard) => guard(new WebSocketServer(options(server))));
+  expect(logged.filter((line) => line.includes('accepts every path'))).toHaveLength(count);
 });

@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { ConfigurationError } from '../../core/exceptions.js';
+import { log } from '../../core/logger.js';
 import { type Security, toProxy } from '../../web/security.js';
 import { sourceHas } from '../function-source.js';
 import { installOnce } from '../installation.js';
@@ -25,6 +26,13 @@ interface WebSocketServerLike {
     accept: (client: EventEmitter, request: IncomingMessage) => void,
   ): void;
   on(event: 'headers', listener: (lines: string[], request: IncomingMessage) => void): unknown;
+}
+
+/** What a `WebSocketServer` was made with. */
+interface ServerOptions {
+  readonly server?: object;
+  readonly noServer?: boolean;
+  readonly path?: string | null;
 }
 
 /** A `WebSocket` of `ws`. */
@@ -53,7 +61,9 @@ export function secureWebSockets(
   const guard = new HandshakeGuard('secureWebSockets()', proxy, options);
 
   installOnce(server, proxy, () => {
-    noteGuardedServer(server, (server as { options?: { server?: object } }).options?.server);
+    const { options: own } = server as { options?: ServerOptions };
+    noteGuardedServer(server, own?.server);
+    if (own && !own.noServer && !own.path) warnOfAnyPath();
     const headerLines = new WeakMap<IncomingMessage, string[]>();
     server.on('headers', (lines, request) => lines.push(...(headerLines.get(request) ?? [])));
     if (server instanceof EventEmitter)
@@ -84,6 +94,14 @@ export function closeWebSocket(socket: unknown, reason: string): void {
   closing.add(client);
   client.close(POLICY_VIOLATION, reason);
   setTimeout(() => client.terminate(), CLOSE_TIMEOUT_MS).unref();
+}
+
+function warnOfAnyPath(): void {
+  log(
+    'warn',
+    'This WebSocketServer accepts every path, so a client can choose the most open URL rule. ' +
+      "Give it one: new WebSocketServer({ server, path: '/socket' }).",
+  );
 }
 
 function checkServer(server: WebSocketServerLike): void {
