@@ -1,5 +1,6 @@
 import { booleanOption, checkOptions, textOption } from '../../core/options.js';
 import type { SecurityRequest } from '../../core/security-request.js';
+import { withoutFileSuffix } from '../../web/matching/host-paths.js';
 import type { HostReading } from '../../web/matching/host-readings.js';
 
 /** Options of `reactRouterReadings`. Both must be as in `react-router.config.ts`. */
@@ -28,8 +29,10 @@ export function readingWith(settings: () => ReactRouterReadingsOptions): HostRea
     read({ rawPath }) {
       if (rawPath.endsWith('.data')) return pagesOf(rawPath, settings());
       // The file of a prerendered page. It may just as well be a route, so both must be granted.
-      if (!rawPath.endsWith('/index.html')) return undefined;
-      return [rawPath, rawPath.slice(0, -'/index.html'.length) || '/'];
+      const data = withoutFileSuffix(rawPath, '.data');
+      if (data !== undefined) return [rawPath, ...pagesOf(`${data}.data`, settings())];
+      const page = withoutFileSuffix(rawPath, '/index.html');
+      return page === undefined ? undefined : [rawPath, page || '/'];
     },
     reshape(request, { status }) {
       const isNavigation = request.method === 'GET' && request.rawPath.endsWith('.data');

@@ -33,8 +33,24 @@ export const DEFAULT_READINGS = [
 
 /** The page whose loaders and actions React Router serves at a `.data` URL. */
 function reactRouterPage({ rawPath }: Pick<ReadRequest, 'rawPath'>): string | undefined {
-  if (!rawPath.endsWith('.data')) return undefined;
-  return rawPath.slice(0, -'.data'.length).replace(/\/_(?:root)?$/, '/');
+  return withoutFileSuffix(rawPath, '.data')?.replace(/\/_(?:root)?$/, '/');
+}
+
+/**
+ * `rawPath` without `suffix`, or undefined if it has another ending. A file server decodes the
+ * path, and its disk may ignore letter case, so a prerendered file has many spellings.
+ */
+export function withoutFileSuffix(rawPath: string, suffix: string): string | undefined {
+  let end = rawPath.length;
+  for (let index = suffix.length - 1; index >= 0; index--) {
+    const isEscape = rawPath[end - 3] === '%';
+    const code = isEscape
+      ? Number.parseInt(rawPath.slice(end - 2, end), 16)
+      : rawPath.charCodeAt(end - 1);
+    if (String.fromCharCode(code).toLowerCase() !== suffix[index]) return undefined;
+    end -= isEscape ? 3 : 1;
+  }
+  return rawPath.slice(0, end);
 }
 
 /** The page whose `load` functions SvelteKit serves at a `__data.json` URL. */

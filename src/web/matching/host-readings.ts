@@ -52,6 +52,12 @@ export interface Reshaped {
 const MAX_PATHS = 256;
 const MAX_CHARACTERS = 32_768;
 
+/**
+ * React Router on Express routes by a URL that it pastes together, starting with the forwarded
+ * scheme. With `http://host/admin?` there, it would serve a path that no rule has seen.
+ */
+const MORE_THAN_SCHEME = /[/\\?#]|:[^\s,]/;
+
 /** The hosts' readings of one proxy. */
 export class HostReadings {
   readonly list: (HostReading & { readonly effect: Effect })[] = [];
@@ -93,6 +99,9 @@ export class HostReadings {
   /** Every reading of a request that has passed the firewall. It may reject the request. */
   of(request: SecurityRequest): PathReadings {
     const { rawPath } = request;
+    const scheme = request.header('x-forwarded-proto');
+    if (scheme !== undefined && MORE_THAN_SCHEME.test(scheme))
+      reject('X-Forwarded-Proto holds more than a scheme');
     const hasDefault = MAY_NEED_DEFAULT_READING.test(request.target);
     let paths: Paths | undefined;
     for (const reading of this.list) paths = this.#apply(reading, request, paths);

@@ -47,6 +47,17 @@ describe.each(['adapter', 'lazy', 'secure-only'])('set up as %s', (setup) => {
     },
   );
 
+  test("an escape in the name of a prerendered file does not skip the page's rule", async () => {
+    expect(await outcome(site.bob.send('/handbook.dat%61'))).toEqual(FORBIDDEN);
+    expect(await outcome(site.ann.send('/handbook.dat%61'))).toEqual(SHOWN);
+  });
+
+  test('a forwarded scheme cannot choose the route', async () => {
+    const send = (scheme) => site.bob.send('/', { headers: { 'x-forwarded-proto': scheme } });
+    expect(await outcome(send('http://localhost/admin.data?'))).toEqual([400, false]);
+    expect((await send('http')).status).toBe(200);
+  });
+
   test('POST /admin.data runs the action only for an administrator', async () => {
     expect(await outcome(post(site.bob, '/admin.data'))).toEqual(FORBIDDEN);
     expect(await outcome(post(site.ann, '/admin.data'))).toEqual(SHOWN);
@@ -85,8 +96,10 @@ describe('with the adapter', () => {
   });
 
   test("the file of a prerendered page meets the page's rule", async () => {
-    expect(await outcome(site.bob.send('/handbook/index.html'))).toEqual(FORBIDDEN);
-    expect(await outcome(site.ann.send('/handbook/index.html'))).toEqual(SHOWN);
+    for (const path of ['/handbook/index.html', '/handbook/%69ndex.htm%6C']) {
+      expect(await outcome(site.bob.send(path))).toEqual(FORBIDDEN);
+      expect(await outcome(site.ann.send(path))).toEqual(SHOWN);
+    }
   });
 
   test.each(['/open/salaries', '/open/salaries.data', '/open/salaries.csv', '/open/wrapped'])(

@@ -14,7 +14,7 @@ const builds = {
   'build-only': () => secureBuild(built, security),
 };
 
-const app = express();
+const app = express().set('trust proxy', 'loopback');
 if (SETUP !== 'build-only') secure(app, security);
 app.use(express.static('build/client', { redirect: false }));
 app.use(createRequestHandler({ build: builds[SETUP]() }));
