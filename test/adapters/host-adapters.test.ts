@@ -87,6 +87,40 @@ describe('SvelteKit', () => {
   });
 });
 
+describe('GraphQL', () => {
+  const endpoint = '/shop/admin';
+
+  test.each(['/x/shop/admin', '/about?/shop/admin', '/about?a=/shop/admin/'])(
+    '%s, which Yoga answers, meets the rule of the endpoint unless that is mounted',
+    async (url) => {
+      const proxy = proxyWith(graphqlReadings({ endpoint }));
+      const whole = await serve(proxy);
+      expect(await whole.status(url, USER)).toBe(403);
+      expect(await whole.status(url, { as: 'ROLE_ADMIN' })).toBe(200);
+      expect((await explain(proxy, { url })).outcome).toBe('unauthenticated');
+      const mounted = await serve(proxyWith(graphqlReadings({ endpoint, mounted: true })));
+      expect(await mounted.status(url, USER)).toBe(200);
+    },
+  );
+
+  test('an escaped parameter that names the endpoint does not', async () => {
+    const { status } = await serve(proxyWith(graphqlReadings({ endpoint })));
+    expect(await status('/about?next=%2Fshop%2Fadmin')).toBe(200);
+  });
+});
+
+test.each([
+  ['https', 200],
+  ['https, http', 200],
+  ['https:', 200],
+  ['http://host/admin?', 400],
+  ['http:host\\admin#', 400],
+  ['http:host', 400],
+])('X-Forwarded-Proto: %s gets %i with no reading', async (scheme, expected) => {
+  const { status } = await serve(chain());
+  expect(await status('/about', { headers: { 'x-forwarded-proto': scheme } })).toBe(expected);
+});
+
 describe('tRPC', () => {
   const reading = () => trpcReadings({ router, endpoint: '/rpc' });
 
@@ -107,6 +141,31 @@ describe('tRPC', () => {
       }),
       { seed: 16, numRuns: 200 },
     );
+  });
+
+  test('a procedure behind another prefix meets its rule, unless tRPC is mounted', async () => {
+    const full = { _def: { ...router._def, procedures: { 'admin.users': {}, me: {} } } };
+    const lazy = { _def: { ...router._def, lazy: { admin: {} } } };
+    const serving = (options) => serve(proxyWith(trpcReadings({ endpoint: '/rpc', ...options })));
+    const mounted = await serving({ router: full, mounted: true });
+    const calls = ['/abc/admin.users', '/abcadmin.users', '/"admin.users', '/a/b/me,admin.users'];
+    for (const { status } of [await serving({ router: full }), await serving({ router: lazy })]) {
+      for (const call of calls) {
+        expect(await status(`${call}?batch=1`, USER)).toBe(403);
+        expect(await status(`${call}?batch=1`, { as: 'ROLE_ADMIN' })).toBe(200);
+        expect(await mounted.status(`${call}?batch=1`, USER)).toBe(200);
+      }
+      for (const page of [
+        '/abc/other',
+        '/abc/x/admin.users',
+        '/%C3%A9t%C3%A9',
+        '/a%C3%A9',
+        '/ab%E2%82%AC',
+        '/abc%C3%A9',
+      ])
+        expect(await status(page, USER)).toBe(200);
+      expect(await status('/about')).toBe(200);
+    }
   });
 
   test("only the endpoint's refusals change, and never a handler's own answer", async () => {

@@ -31,7 +31,7 @@ export function secureGraphqlModules(
     const endpoint = `/${options?.path ?? 'graphql'}`.replace(/^\/+/, '/').replace(/\/$/, '');
     // A controller may have routes below the endpoint, so an earlier rule for those still wins.
     if (isEndpoint(endpoint) && !proxy.hosts.covers('graphql', `${endpoint}/x`))
-      proxy.hosts.add(graphqlReadings({ endpoint }), 'suggests');
+      proxy.hosts.add(graphqlReadings({ endpoint, mounted: true }), 'suggests');
 
     const servers = socketServersOf(driver);
     for (const server of servers) secureWebSockets(server, proxy, socketOptions);
