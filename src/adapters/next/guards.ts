@@ -1,4 +1,3 @@
-import type { Awaitable } from '../../core/awaitable.js';
 import { currentUser } from '../../core/context-holder.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { runInScope } from '../../core/scope.js';
@@ -8,6 +7,7 @@ import { secured, type SecuredOptions } from '../../method/secured.js';
 import { currentExchange } from '../../web/exchange.js';
 import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import { refusalOf } from '../refusal.js';
+import { runHiddenFromCaches } from './cached-functions.js';
 import { type Caller, requestHeaders, verifyCaller } from './caller.js';
 import { handOverCookies, pendingCookies } from './cookies.js';
 import { interrupt } from './denials.js';
@@ -117,7 +117,7 @@ async function runAs<Method extends AnyFunction>(
 ): Promise<Result<Method>> {
   if (refusedWith !== undefined) return interrupt(refusedWith, exchange.chain);
   try {
-    return await (runInScope(exchange, fn, ...args) as Awaitable<Result<Method>>);
+    return await runHiddenFromCaches(exchange, () => fn(...args) as Result<Method>);
   } catch (error) {
     const status = runInScope(exchange, refusalOf, error)?.status;
     if (status !== 401 && status !== 403) throw error;

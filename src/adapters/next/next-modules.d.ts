@@ -47,3 +47,7 @@ declare module 'next/dist/shared/lib/router/utils/prepare-destination' {
     query: Query;
   }): { parsedDestination: { protocol?: string | null; pathname: string; query: Query } };
 }
+
+declare module 'next/dist/server/app-render/work-unit-async-storage.external' {
+  export const workUnitAsyncStorage: { getStore(): { type: string } | undefined };
+}

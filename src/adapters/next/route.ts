@@ -1,6 +1,8 @@
 import type { Awaitable } from '../../core/awaitable.js';
+import { currentScope, type Scope } from '../../core/scope.js';
 import type { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import { toResponse } from '../fetch/fetch-lifecycle.js';
+import { runHiddenFromCaches } from './cached-functions.js';
 import { handOverCookies } from './cookies.js';
 import { NextLifecycle } from './lifecycle.js';
 import { NextSource } from './source.js';
@@ -15,7 +17,9 @@ export async function serveRoute(
   await (await import('next/headers')).headers();
   const lifecycle = new NextLifecycle();
   try {
-    const response = await lifecycle.respond(chains, new NextSource(chains, request), handler);
+    const response = await lifecycle.respond(chains, new NextSource(chains, request), () =>
+      runHiddenFromCaches(currentScope() as Scope, handler),
+    );
     const answer = lifecycle.takeAnswer();
     return lifecycle.commit(answer ? toResponse(answer) : (response as Response));
   } catch (error) {

@@ -9,7 +9,7 @@ import { serveProxy } from './proxy.js';
 import { NEXT_READINGS } from './readings.js';
 import { loadRewriter, type Rewriter } from './rewrites.js';
 import { serveRoute } from './route.js';
-import { chainsOf } from './settings.js';
+import { chainsOf, warnOfUnknownAddresses } from './settings.js';
 import { requireSharedStores } from './stores.js';
 
 /** Options of `secure` for Next. */
@@ -54,6 +54,8 @@ export function secure<Incoming extends Request = Request, Event = unknown>(
   return {
     ...guardsFor(chains),
     async proxy(request, event) {
+      // Here, as only one of Next's bundles runs the proxy.
+      if (!loading) warnOfUnknownAddresses(chains);
       const rewriter = await (loading ??= loadRewriter());
       return serveProxy({ chains, rewriter, request, ownProxy: () => own?.(request, event) });
     },

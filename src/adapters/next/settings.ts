@@ -1,4 +1,5 @@
 import { ConfigurationError } from '../../core/exceptions.js';
+import { log } from '../../core/logger.js';
 import { FilterChainProxy } from '../../web/filter-chain-proxy.js';
 import type { Security } from '../../web/security.js';
 import { FetchLifecycle } from '../fetch/fetch-lifecycle.js';
@@ -23,6 +24,17 @@ export function settingsOf(chains: FilterChainProxy): Settings {
   settings = { basePath: request.basePath, trustsProxy: request.host === 'forwarded' };
   known.set(chains, settings);
   return settings;
+}
+
+/** Says so if a production server cannot tell its clients apart. */
+export function warnOfUnknownAddresses(chains: FilterChainProxy): void {
+  if (process.env.NODE_ENV !== 'production' || settingsOf(chains).trustsProxy) return;
+  log(
+    'warn',
+    "Next does not tell a client's address, so all clients count as one: anyone's wrong " +
+      'passwords can lock a user out, and hasIpAddress denies. Put a reverse proxy in front, and ' +
+      'give the number of proxies: secure(new FilterChainProxy(chain, { trustProxy: 1 })).',
+  );
 }
 
 /** The `FilterChainProxy` for `security`, whose redirects and forms have Next's `basePath`. */

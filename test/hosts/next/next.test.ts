@@ -62,6 +62,8 @@ describe('rules', () => {
     '/lost/x',
     '/de/admin/x',
     '/de/console/x',
+    '/open/(..)admin/x',
+    '/open/%28..%29admin/x',
     '/open/salaries',
     '/open/export',
     '/unproxied/salaries',
@@ -187,6 +189,20 @@ describe('caches', () => {
     await expect.poll(server.output, PATIENTLY).toContain("dynamic = 'force-dynamic'");
   });
 
+  describe.each(['/open/memo', '/open/memo/handler'])('a cached function under %s', (path) => {
+    test.each(['user', 'method'])('cannot learn its caller by a %s', async (way) => {
+      for (const who of [ann, bob])
+        expect(await outcome(who.send(`${path}?way=${way}`))).toEqual([500, false]);
+      await expect.poll(server.output, PATIENTLY).toContain('A cached function asked');
+    });
+
+    test("sees nobody with 'use cache', and may be given the name", async () => {
+      expect(await heading(ann.send(`${path}?way=directive`))).toBe('nobody');
+      expect(await heading(ann.send(`${path}?way=argument`))).toBe('Hello ann');
+      expect(await heading(bob.send(`${path}?way=argument`))).toBe('Hello bob');
+    });
+  });
+
   test('a static page behind a rule is not for shared caches', async () => {
     const { headers } = await ann.send('/payroll');
     expect(headers.get('x-nextjs-prerender')).toContain('1');
@@ -254,7 +270,9 @@ describe('server actions', () => {
   });
 
   test('the build exposes only the guarded functions, not those inside them', () => {
-    expect(actions.map(({ id }) => id).sort()).toEqual(
+    // Next also lists each function that has 'use cache'.
+    const listed = actions.filter((one) => !JSON.stringify(one).includes('$$RSC_SERVER_CACHE'));
+    expect(listed.map(({ id }) => id).sort()).toEqual(
       ['raise', 'signIn', 'signOut'].map(idOf).sort(),
     );
   });
@@ -294,15 +312,21 @@ describe('forwarding headers', () => {
     const guest = visitor(url);
     expect(await heading(guest.signIn('bob'))).toBe('Hello bob');
     expect(await outcome(guest.send('/office', FROM_OFFICE))).toEqual(FORBIDDEN);
-    expect(output()).not.toContain('trustProxy');
+    expect(output()).not.toContain('Forwarding headers');
     await guest.send('/', { headers: { 'x-forwarded-proto': 'https' } });
-    await expect.poll(output, PATIENTLY).toContain('trustProxy');
+    await expect.poll(output, PATIENTLY).toContain('Forwarding headers');
   });
 
   test('they count with trustProxy', async () => {
-    const guest = visitor((await startWith({ TRUST_PROXY: '1' })).url);
+    const { url, output } = await startWith({ TRUST_PROXY: '1' });
+    const guest = visitor(url);
     expect(await outcome(guest.send('/office', FROM_OFFICE))).toEqual(SHOWN);
     expect(await outcome(guest.send('/office'))).toEqual(UNKNOWN);
+    expect(output()).not.toContain('count as one');
+  });
+
+  test('without it, the log says once that all clients count as one', () => {
+    expect(server.output().match(/count as one.*trustProxy: 1/g)).toHaveLength(1);
   });
 });
 

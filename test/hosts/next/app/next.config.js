@@ -1,5 +1,5 @@
 export default {
-  experimental: { authInterrupts: true, cpus: 1 },
+  experimental: { authInterrupts: true, cpus: 1, useCache: true },
   rewrites: () => ({
     beforeFiles: [
       { source: '/old/:rest*', destination: '/console/:rest*' },

@@ -1,0 +1,3 @@
+export default async function Preview({ params }) {
+  return <h1>{`secret preview of ${(await params).name}`}</h1>;
+}
