@@ -61,6 +61,13 @@ const publicSeam = [
   onlyPublicSeam(['src/web/login/{form,basic,remember-me}/**', 'src/jwt/bearer-token.ts']),
   onlyPublicSeam(['src/adapters/passport/**'], '\\.\\./\\.\\./web/index\\.js$'),
   onlyPublicSeam(
+    ['src/mfa/**'],
+    '(otpauth|uqr|@simplewebauthn/server(/helpers)?)$',
+    '(\\.\\./)+web/index\\.js$',
+    '\\.\\./[^/]+$',
+    '\\.\\.?/(passkeys|one-time-token)/[^/]+$',
+  ),
+  onlyPublicSeam(
     ['src/oauth2/login/**'],
     'openid-client$',
     '\\.\\./[^/]+$',

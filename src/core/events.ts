@@ -17,6 +17,14 @@ export interface SecurityEventMap {
   login: { readonly authentication: Authentication };
   /** A user signed out. */
   logout: { readonly authentication: Authentication };
+  /** One of a user's second factors changed. `reset` is an administrator's removal. */
+  'factor-change': {
+    readonly username: string;
+    readonly kind: string;
+    readonly change: 'added' | 'removed' | 'renewed' | 'spent' | 'reset';
+    /** The caller of the request, such as the administrator. Anonymous outside one, and during a login. */
+    readonly authentication: Authentication;
+  };
   /** A rule refused a request (`GET /admin`) or a method (`Orders.cancel`). */
   denied: {
     readonly authentication: Authentication | undefined;
@@ -41,6 +49,7 @@ const channels = {
   throttled: channel('wardkeep:throttled'),
   login: channel('wardkeep:login'),
   logout: channel('wardkeep:logout'),
+  'factor-change': channel('wardkeep:factor-change'),
   denied: channel('wardkeep:denied'),
 } satisfies Record<keyof SecurityEventMap, unknown>;
 

@@ -7,10 +7,12 @@ import {
   UsernamePasswordAuthenticationToken,
 } from 'wardkeep';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
+import { multiFactor, oneTimeTokenLogin, passkeys } from 'wardkeep/mfa';
 import { oauth2Login } from 'wardkeep/oauth2';
 import { passportLogin } from 'wardkeep/passport';
 import { passportSite, passportStore, signInEarlier } from '../adapters/passport-site.js';
 import { inSeconds } from '../jwt/support.js';
+import { assertion, Authenticator, ORIGIN, register } from '../mfa/passkeys/authenticator.js';
 import { scriptedIssuer } from '../oauth2/scripted-issuer.js';
 import { encoder, JSON_ACCEPT, someUsers, startSite } from '../web/session/site.js';
 import { unreliable } from '../web/session/unreliable-store.js';
@@ -83,6 +85,29 @@ export const WAYS_IN = {
       await signInEarlier(browser, store);
     },
     enter: (browser) => browser.get('/private', JSON_ACCEPT),
+  },
+  passkey: {
+    session: true,
+    add: (http) => http.apply(multiFactor({ factors: [passkeys({ origin: ORIGIN })] })),
+    async prepare(browser, world) {
+      const [enrolling, key] = [browser.copy(), new Authenticator()];
+      await withPassword(enrolling);
+      await register(enrolling, key);
+      await enrolling.signOut();
+      world.assertion = await assertion(browser, key);
+    },
+    enter: (browser, world) => post(browser, '/login/webauthn', world.assertion),
+  },
+  'a mailed link': {
+    session: true,
+    add(http, world) {
+      world.link = new Promise((send) => http.apply(oneTimeTokenLogin({ baseUrl: ORIGIN, send })));
+    },
+    async prepare(browser, world) {
+      await post(browser, '/ott/generate', { username: 'ann' });
+      await world.link;
+    },
+    enter: async (browser, { link }) => post(browser, '/login/ott', { token: (await link).token }),
   },
   'login()': { session: true, enter: (browser) => post(browser, '/public/by-hand') },
   'a filter that sets the context': {

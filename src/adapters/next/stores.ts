@@ -36,8 +36,8 @@ export function sharedMemoryStores(): Stores {
 }
 
 /** Throws if a chain keeps in one bundle's memory what the other bundles must see too. */
-export function requireSharedStores({ parts }: SecurityFilterChain): void {
-  const { sessions, stores } = parts.logins;
+export function requireSharedStores(chain: SecurityFilterChain): void {
+  const { sessions, stores } = chain.parts.logins;
   const used: unknown[] = Object.values({
     ...stores,
     sessions: sessions.policy === 'stateless' ? undefined : sessions.store,

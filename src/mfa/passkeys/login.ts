@@ -74,7 +74,7 @@ function mechanism(parts: PasskeyParts): LoginMechanism {
     factor: PASSKEY,
     endpoints: [{ method: 'POST', path }],
     challengePage: path,
-    ...(passwordless && { loginPage: { links: [link] } }),
+    ...(passwordless && { loginPage: { links: [link], script: chain.routePrefix + PATHS.script } }),
     // Counted below, by owner, so that a neighbour's failures hold up nobody else.
     throttle: false,
     async authenticate(context) {

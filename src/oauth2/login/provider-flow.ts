@@ -9,10 +9,11 @@ import {
   trustLevel,
   type LoginContext,
   type LoginProof,
+  PROVIDER_CLAIMS,
   publishEvent,
   StoreCalls,
 } from '../../plugin/index.js';
-import { localUser, type ToUser } from './identity.js';
+import { localUser, type ProviderIdentity, type ToUser } from './identity.js';
 import {
   type LoginSecrets,
   spendState,
@@ -83,10 +84,11 @@ export class ProviderFlow {
       throw new BadCredentialsException('This browser is not waiting for a login with that state');
     }
     const { secrets, wantedPage } = pending;
-    const { user, idToken } = await this.#authenticate(query, secrets);
+    const { user, idToken, claims } = await this.#authenticate(query, secrets);
     if (!(await spendState(context, secrets.state, user.name))) {
       throw new BadCredentialsException('That state has been used');
     }
+    context.set(PROVIDER_CLAIMS, { provider: this.#id, claims });
     const hint: LogoutHint | null = this.#logoutAtProvider ? { provider: this.#id, idToken } : null;
     return { authentication: user, wantedPage, sessionValues: { [LOGOUT_HINT]: hint } };
   }
@@ -110,7 +112,7 @@ export class ProviderFlow {
   async #authenticate(
     answer: URLSearchParams,
     secrets: LoginSecrets,
-  ): Promise<{ user: Authentication; idToken: string }> {
+  ): Promise<{ user: Authentication; idToken: string; claims: ProviderIdentity['claims'] }> {
     const { toUser, timeoutMs } = this.#settings;
     let username = '';
     try {
@@ -125,7 +127,7 @@ export class ProviderFlow {
         new StoreCalls('toUser', timeoutMs),
       );
       publishEvent('authentication-success', { authentication: user });
-      return { user, idToken };
+      return { user, idToken, claims: identity.claims };
     } catch (error) {
       if (!(error instanceof AuthenticationException)) throw error;
       // A wrong secret or registration shows up here, and the page does not say which.

@@ -52,9 +52,10 @@ function checkSlot(
   fail: (fix: string) => never,
 ): void {
   checkOptions(`${name}'s loginPage`, loginPage, [
-    ...['forms', 'links', 'rememberMeField', 'path'],
+    ...['forms', 'links', 'script', 'rememberMeField', 'path'],
     ...['defaultSuccessUrl', 'alwaysUseDefaultSuccessUrl', 'failureUrl'],
   ]);
+  pathOption(`${name}'s script`, loginPage.script, '/login/code.js');
   pathOption('loginPage', loginPage.path, '/login');
   urlOption('defaultSuccessUrl', loginPage.defaultSuccessUrl);
   urlOption('failureUrl', loginPage.failureUrl);

@@ -75,7 +75,7 @@ export function addLoginPage(chain: ChainBuilder, pages: LoginPages): void {
 
 /** Answers with the generated login page, or with a notice if that needs a store which is down. */
 export async function showLoginPage(exchange: Exchange, describe: () => LoginView): Promise<void> {
-  const { forms, links } = loginsOf(exchange.chain).pages;
+  const { forms, links, script } = loginsOf(exchange.chain).pages;
   try {
     const { status, notice, username } = describe();
     const sections: Html[] = [];
@@ -89,6 +89,7 @@ export async function showLoginPage(exchange: Exchange, describe: () => LoginVie
       title: textOf(exchange, 'login_title'),
       notice,
       content: html`${sections.map((section, index) => [index > 0 && or, section])}`,
+      script,
       data: { username, wantedPage: wantedPage(exchange) },
     });
   } catch (err) {

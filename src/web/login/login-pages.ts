@@ -11,6 +11,7 @@ export interface LoginPages {
   readonly generated: boolean;
   readonly forms: readonly LoginForm[];
   readonly links: readonly LoginLink[];
+  readonly script: string | undefined;
   readonly rememberMeField: string | undefined;
   readonly defaultSuccessUrl: string;
   readonly alwaysUseDefaultSuccessUrl: boolean;
@@ -44,6 +45,7 @@ export function loginPages(mechanisms: readonly LoginMechanism[], routePrefix: s
     generated: setting('path') === undefined,
     forms: slots.flatMap(({ forms = [] }) => forms),
     links: slots.flatMap(({ links = [] }) => links),
+    script: setting('script'),
     rememberMeField: setting('rememberMeField'),
     defaultSuccessUrl: setting('defaultSuccessUrl') ?? '/',
     alwaysUseDefaultSuccessUrl: setting('alwaysUseDefaultSuccessUrl') ?? false,

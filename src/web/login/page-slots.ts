@@ -34,6 +34,8 @@ export interface LoginPageSlot {
   readonly forms?: readonly LoginForm[];
   /** With exactly one link and no form on the page, browsers are sent straight to it. */
   readonly links?: readonly LoginLink[];
+  /** The path of a script of this site, which the generated page loads. */
+  readonly script?: string | undefined;
   /** The name of a checkbox, added to each form, that asks to be remembered. */
   readonly rememberMeField?: string | undefined;
   /** The path of the application's own page, in place of the generated `/login`. */

@@ -137,4 +137,12 @@ describe.skipIf(!hasChromium)('passkeys in Chromium', () => {
     await follow(page, 'button', 'Use a passkey');
     expect([pathOf(page), await userOn(page)]).toEqual(['/keys', 'ann']);
   });
+
+  it("are offered by the login page's autofill", async () => {
+    const { page, origin } = await enrolled();
+    await page.context().addCookies([{ name: 'autofill', value: 'on', url: origin }]);
+    await page.goto('/notes', { waitUntil: 'commit' });
+    await page.waitForURL('/notes');
+    expect(await userOn(page)).toBe('ann');
+  });
 });

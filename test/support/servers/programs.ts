@@ -16,6 +16,7 @@ export const requirements = {
   Redis: { programs: ['redis-server'], apt: 'redis-server', brew: 'redis' },
   OpenLDAP: { programs: ['slapd', 'openssl'], apt: 'slapd openssl', brew: 'openldap openssl' },
   nginx: { programs: ['nginx', 'openssl'], apt: 'nginx-light openssl', brew: 'nginx openssl' },
+  oathtool: { programs: ['oathtool'], apt: 'oathtool', brew: 'oath-toolkit' },
   Chromium: { programs: ['chromium'], apt: 'chromium', brew: '--cask google-chrome' },
 };
 
