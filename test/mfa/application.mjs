@@ -36,7 +36,7 @@ export const security = new HttpSecurity({ stores })
   .authenticationManager(
     new AuthenticationManagerBuilder()
       .passwordEncoder(encoder)
-      .userDetailsService((username) => ({ username, password, authorities: [] }))
+      .userDetailsService((name) => ({ username: name.toLowerCase(), password, authorities: [] }))
       .build(),
   )
   .formLogin()
