@@ -91,6 +91,24 @@ describe('a login', () => {
     expect(events.map(({ type }) => type)).toEqual(['authentication-success', 'login']);
   });
 
+  test("is as recent as the provider's auth_time, and a step-up makes the provider ask again", async () => {
+    const security = new HttpSecurity().authorizeRequests((rules) =>
+      rules
+        .antMatchers('/pay')
+        .recentlyAuthenticated({ maxAgeSeconds: 300 })
+        .anyRequest()
+        .authenticated(),
+    );
+    const { browser, leave } = await setUp({}, {}, security);
+    const silent = await leave({ auth_time: inSeconds(-3600) });
+    await browser.get(silent.callback);
+    expect((await browser.get('/pay')).location).toBe('/oauth2/authorization/one');
+    const fresh = await leave({ auth_time: inSeconds(0) });
+    expect([silent.asked.max_age, fresh.asked.max_age]).toEqual([undefined, '0']);
+    expect((await browser.get(fresh.callback)).location).toBe('/pay');
+    expect((await browser.get('/pay')).status).toBe(200);
+  });
+
   test('names one subject at two providers as two users', async () => {
     const { browser, signIn } = await setUp();
     await signIn();

@@ -43,11 +43,13 @@ export class ProviderClient {
   async authorizationUrl(
     redirectUri: string,
     { state, nonce, codeVerifier }: LoginSecrets,
+    { askAgain }: { readonly askAgain: boolean },
   ): Promise<string> {
     await this.#discovery.endpoint('authorization_endpoint');
     const { openid, config } = await this.#connect();
     return openid.buildAuthorizationUrl(config, {
       ...this.#settings.authorizationParameters,
+      ...(askAgain && { max_age: '0' }),
       redirect_uri: redirectUri,
       scope: this.#settings.scope,
       state,

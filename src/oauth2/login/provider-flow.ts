@@ -68,8 +68,11 @@ export class ProviderFlow {
 
   /** Sends the browser to the provider. */
   async start(context: LoginContext): Promise<undefined> {
+    // Coming here again is a step-up, which the provider's own session must not answer in silence.
+    const askAgain =
+      context.sessionLogin?.facts?.factors.some(({ kind }) => kind === this.factor) === true;
     const leave = (secrets: LoginSecrets): Promise<string> =>
-      this.#client.authorizationUrl(this.#urlOf(this.callbackPath), secrets);
+      this.#client.authorizationUrl(this.#urlOf(this.callbackPath), secrets, { askAgain });
     context.response.redirect(await startPendingLogin(context, this.#id, leave));
   }
 
@@ -90,7 +93,8 @@ export class ProviderFlow {
     }
     context.set(PROVIDER_CLAIMS, { provider: this.#id, claims });
     const hint: LogoutHint | null = this.#logoutAtProvider ? { provider: this.#id, idToken } : null;
-    return { authentication: user, wantedPage, sessionValues: { [LOGOUT_HINT]: hint } };
+    const provedAt = typeof claims.auth_time === 'number' ? claims.auth_time * 1000 : undefined;
+    return { authentication: user, wantedPage, provedAt, sessionValues: { [LOGOUT_HINT]: hint } };
   }
 
   /** The provider's logout page, if this session came from there. It never stops the logout here. */

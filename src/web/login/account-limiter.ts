@@ -12,7 +12,7 @@ import { checkOptions, integerOption } from '../../core/options.js';
 import { StoreCalls } from '../../core/store-calls.js';
 import type { AttemptStore } from '../../stores/attempt-store.js';
 import { InMemoryAttemptStore } from '../../stores/memory/attempt-store.js';
-import type { ChainBuilder } from '../chain-builder.js';
+import type { Stores } from '../../stores/stores.js';
 
 const MAX_ENTRIES = 100_000;
 const STORE_TIMEOUT_MS = 2000;
@@ -30,7 +30,7 @@ export interface AccountLimiter {
 
 /** Counts in the chain's attempt store, or else in memory. Each of `limits` must hold. */
 export function accountLimiter(
-  { realm, stores }: Pick<ChainBuilder, 'realm' | 'stores'>,
+  { realm, stores }: { readonly realm: string | undefined; readonly stores: Stores | undefined },
   name: string,
   limits: readonly AttemptLimit[],
 ): AccountLimiter {

@@ -34,6 +34,7 @@ export function identify(
   exchange: Exchange,
   given: Authentication,
   factor?: string,
+  provedAt = Infinity,
 ): Authentication {
   if (!isSignedIn(given)) throw new ProviderNotFoundException('The login gave no verified user');
   const { realm } = exchange;
@@ -42,7 +43,8 @@ export function identify(
     throw new BadCredentialsException('The credentials belong to another realm');
   }
   if (factor === undefined && facts?.realm === realm) return given;
-  const proved = factor === undefined ? [] : [{ kind: factor, at: exchange.startedAt }];
+  const proved =
+    factor === undefined ? [] : [{ kind: factor, at: Math.min(provedAt, exchange.startedAt) }];
   return withFacts(given, { realm, factors: mergeFactors(factsOf(given).factors, proved) });
 }
 

@@ -207,8 +207,15 @@ function proofIn(answer: Answer): LoginProof | undefined {
   const authentication = tokenIn(answer);
   if (authentication === answer) return { authentication };
   const proof = answer as LoginProof;
-  const { sessionValues, wantedPage, lasts } = proof;
-  return { authentication, sessionValues, wantedPage, lasts, confirm: () => proof.confirm?.() };
+  const { sessionValues, wantedPage, provedAt, lasts } = proof;
+  return {
+    authentication,
+    sessionValues,
+    wantedPage,
+    provedAt,
+    lasts,
+    confirm: () => proof.confirm?.(),
+  };
 }
 
 function asksToBeRemembered(exchange: Exchange, fields: BodyFields | undefined): boolean {

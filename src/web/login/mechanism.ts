@@ -16,6 +16,8 @@ export interface LoginProof {
   readonly sessionValues?: Readonly<Record<string, unknown>>;
   /** The page to go to, if the mechanism has kept `context.wantedPage` on a way through another site. */
   readonly wantedPage?: string | undefined;
+  /** When the user gave the factor, if that was earlier and elsewhere: at a provider, say. */
+  readonly provedAt?: number | undefined;
   /** `request` opens no session for this login, though the mechanism's others do. */
   readonly lasts?: 'request';
   /** Runs once the session is saved. If it rejects, the session is ended again. */

@@ -68,7 +68,7 @@ export async function signIn(
   context: LoginContext,
   login: BrowserSignIn,
 ): Promise<SignedIn> {
-  const identified = identify(exchange, login.authentication, login.factor);
+  const identified = identify(exchange, login.authentication, login.factor, login.provedAt);
   checkCanSignIn(exchange, identified);
   const session = sessionOf(exchange);
   const { authentication: merged, since } = await joinWithSession(exchange, identified);
