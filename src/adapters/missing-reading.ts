@@ -11,8 +11,9 @@ const warned = new WeakMap<object, Set<KnownHost>>();
 
 /** Warns, once for each proxy, if a response shows a host whose reading the proxy lacks. */
 export function reportMissingReading({ proxy, exchange }: ProxyRun, res: HeaderHolder): void {
-  if (String(res.getHeader('vary')).includes('next-router-state-tree')) warnOfNext();
-  const host = hostOf(res);
+  const vary = res.getHeader('vary')?.toString();
+  if (vary?.includes('next-router-state-tree')) warnOfNext();
+  const host = hostOf(res, vary);
   if (!host || warned.get(proxy)?.has(host)) return;
   const { request } = exchange;
   if (proxy.hosts.covers(host, request.rawPath)) return;
@@ -20,8 +21,7 @@ export function reportMissingReading({ proxy, exchange }: ProxyRun, res: HeaderH
   log('warn', `${request.rawPath.slice(0, 200)} ${MISSING_READING[host]}`);
 }
 
-function hostOf(res: HeaderHolder): KnownHost | undefined {
+function hostOf(res: HeaderHolder, vary: string | undefined): KnownHost | undefined {
   if (res.getHeader('x-remix-response') !== undefined) return 'react-router';
-  const vary = res.getHeader('vary');
-  return vary !== undefined && String(vary).includes('trpc-accept') ? 'trpc' : undefined;
+  return vary?.includes('trpc-accept') ? 'trpc' : undefined;
 }

@@ -79,8 +79,9 @@ function frozenAuthorities(given: Iterable<GrantedAuthority>): readonly GrantedA
   // The copy is against a later push or assignment, which a frozen list refuses by itself.
   const list: readonly GrantedAuthority[] =
     Array.isArray(given) && Object.isFrozen(given) ? given : Object.freeze([...given]);
-  for (const authority of list)
-    if (typeof authority !== 'string' || authority === '') throw badAuthorities();
+  // By index: V8 iterates over a frozen array slowly, and every bearer request comes here.
+  for (let index = 0; index < list.length; index++)
+    if (typeof list[index] !== 'string' || list[index] === '') throw badAuthorities();
   return list;
 }
 

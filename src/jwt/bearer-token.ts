@@ -12,6 +12,7 @@ import {
   choiceOption,
   credentialsFor,
   type FailureOutcome,
+  hasScheme,
   integerOption,
   log,
   quotedRealm,
@@ -93,7 +94,7 @@ export function bearerToken(
 }
 
 function hasBearerToken(request: SecurityRequest): boolean {
-  return credentialsFor(request, 'Bearer') !== undefined;
+  return hasScheme(request, 'Bearer');
 }
 
 /** RFC 6750, section 3: an error code only for a request that carried a token. */

@@ -41,10 +41,14 @@ export function asBearerRefusal(cause: unknown): SecurityException {
 
 function checkWith(verifier: TokenVerifier | Verify, timeoutMs: number): Check {
   const verify = methodOf<'verify', Verify>("bearerToken's verifier", verifier, 'verify');
-  const timed: Verify = isSelfTimed(verifier)
-    ? verify
-    : (token) => askService('A token verifier', timeoutMs, () => verify(token));
-  return (token) => after(timed(token), requireVerified);
+  if (typeof verifier === 'object' && isSelfTimed(verifier)) {
+    return (token) => after(verifier.verify(token), requireVerified);
+  }
+  return (token) =>
+    after(
+      askService('A token verifier', timeoutMs, () => verify(token)),
+      requireVerified,
+    );
 }
 
 function requireVerified(result: Authentication | null): Authentication {

@@ -59,7 +59,7 @@ export { userKeyIn, usernameOfKey } from '../stores/realm-keys.js';
 // Requests and cookies.
 export { StateKey } from '../core/scope.js';
 export { isScript } from '../web/endpoint-filter.js';
-export { credentialsFor, quotedRealm } from '../web/http/authorization-header.js';
+export { credentialsFor, hasScheme, quotedRealm } from '../web/http/authorization-header.js';
 export { type CookieSettings, NamedCookie } from '../web/http/named-cookie.js';
 
 // Pages in the shared layout.

@@ -1,13 +1,23 @@
 import { ConfigurationError } from '../../core/exceptions.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 
-/** What follows `scheme` in the Authorization header, if that names it in any letter case. */
-export function credentialsFor(request: SecurityRequest, scheme: string): string | undefined {
+/** Whether the Authorization header names `scheme`, in any letter case. */
+export function hasScheme(request: SecurityRequest, scheme: string): boolean {
   const header = request.header('authorization');
-  if (header?.[scheme.length] !== ' ') return undefined;
-  const sent = header.slice(0, scheme.length);
-  if (sent !== scheme && sent.toLowerCase() !== scheme.toLowerCase()) return undefined;
-  return header.slice(scheme.length + 1).trim();
+  if (header?.[scheme.length] !== ' ') return false;
+  return (
+    header.startsWith(scheme) ||
+    header.slice(0, scheme.length).toLowerCase() === scheme.toLowerCase()
+  );
+}
+
+/** What follows `scheme` in the Authorization header, if that names it. */
+export function credentialsFor(request: SecurityRequest, scheme: string): string | undefined {
+  if (!hasScheme(request, scheme)) return undefined;
+  return request
+    .header('authorization')
+    ?.slice(scheme.length + 1)
+    .trim();
 }
 
 /** A realm as a `WWW-Authenticate` challenge spells it. */

@@ -90,6 +90,8 @@ export class HttpRequest implements SecurityRequest {
   }
 
   header(name: string): string | undefined {
+    // The filters ask for this one several times in each request.
+    if (name === 'authorization') return this.#authorization;
     const key = name.toLowerCase();
     return key === 'authorization' ? this.#authorization : this.#source.header(key);
   }

@@ -6,6 +6,7 @@ import {
 import {
   checkOptions,
   credentialsFor,
+  hasScheme,
   type LoginMechanism,
   quotedRealm,
   type SecurityConfigurer,
@@ -24,7 +25,7 @@ const basic: LoginMechanism = {
   lasts: 'request',
   factor: 'password',
   throttle: false,
-  appliesTo: (request) => credentialsFor(request, 'Basic') !== undefined,
+  appliesTo: (request) => hasScheme(request, 'Basic'),
   authenticate(context) {
     const token = decode(credentialsFor(context.request, 'Basic') ?? '');
     const known = context.authentication;
