@@ -58,8 +58,8 @@ test.each([
 
 test('the first example for WebSockets greets a user and refuses others', async () => {
   const { port } = await start(sample('websockets.md', 'WebSockets'));
-  await expect(once(new WebSocket(`ws://127.0.0.1:${port}`), 'open')).rejects.toThrow(/401/);
-  const socket = new WebSocket(`ws://127.0.0.1:${port}`, as('ann'));
+  await expect(once(new WebSocket(`ws://127.0.0.1:${port}/socket`), 'open')).rejects.toThrow(/401/);
+  const socket = new WebSocket(`ws://127.0.0.1:${port}/socket`, as('ann'));
   await once(socket, 'open');
   socket.send('');
   expect(String((await once(socket, 'message'))[0])).toBe('Hello ann');
