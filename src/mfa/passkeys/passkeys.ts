@@ -7,7 +7,7 @@ import { text } from './messages.js';
 import { type PasskeyOptions, passkeySettings, STORE_METHODS } from './options.js';
 import { accountSection } from './pages.js';
 import { PASSKEY, PATHS } from './parts.js';
-import type { PasskeyStore } from './passkey-store.js';
+import type { Passkey, PasskeyStore } from './passkey-store.js';
 import { recordPasskeyStore } from './record-passkey-store.js';
 import { addRegistration } from './registration.js';
 import { loadWebAuthn } from './webauthn.js';
@@ -53,5 +53,14 @@ function bounded(store: PasskeyStore): PasskeyStore {
     name,
     (...args: unknown[]) => calls.ask(() => given[name]?.(...args)),
   ]);
-  return Object.fromEntries(methods) as PasskeyStore;
+  return {
+    ...(Object.fromEntries(methods) as PasskeyStore),
+    listByUser: (username) => calls.ask(async () => requireList(await store.listByUser(username))),
+  };
+}
+
+/** Taken for "no passkeys", an odd answer such as a driver's result object would let a password in. */
+function requireList(passkeys: readonly Passkey[]): readonly Passkey[] {
+  if (Array.isArray(passkeys)) return passkeys as readonly Passkey[];
+  throw new TypeError('PasskeyStore.listByUser must give an array.');
 }

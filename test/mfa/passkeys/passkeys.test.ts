@@ -6,6 +6,7 @@ import {
   captureLog,
   JSON_ACCEPT,
   managerFor,
+  siteSecurity,
   someUsers,
   startSite,
 } from '../../web/session/site.js';
@@ -186,6 +187,24 @@ describe('signing in with a passkey', () => {
     await stores.records.replace({ ...record, data: { format: 2 } });
     const answer = await post(browser(), '/login', { username: 'ann', password: 'password' });
     expect(answer.status).toBe(503);
+  });
+
+  it.each([
+    [[], 200],
+    [{ rows: [{}] }, 503],
+    [new Set([{}]), 503],
+    ['', 503],
+    [undefined, 503],
+  ])("answers a password, when a store lists a user's as %o, with %i", async (list, status) => {
+    const unused = ['userHandle', 'add', 'find', 'recordUse', 'rename', 'remove', 'removeAll'];
+    const store = {
+      ...Object.fromEntries(unused.map((name) => [name, () => null])),
+      listByUser: async () => list,
+    };
+    const mfa = multiFactor({ factors: [passkeys({ origin: ORIGIN, store })] });
+    const { browser } = await startSite(siteSecurity().apply(mfa));
+    const answer = await post(browser(), '/login', { username: 'ann', password: 'password' });
+    expect(answer.status).toBe(status);
   });
 });
 
