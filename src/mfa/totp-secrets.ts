@@ -3,6 +3,7 @@ import type { TOTP } from 'otpauth';
 import type { Authentication } from '../core/index.js';
 import { type ChainBuilder, importPeer } from '../plugin/index.js';
 import type { RecordStore } from '../stores/index.js';
+import { accountLabel } from './account-label.js';
 import { loginId } from './browsers.js';
 import type { EncryptionKeys } from './encryption.js';
 import { UserRecord } from './user-record.js';
@@ -116,9 +117,7 @@ export class TotpSecrets {
   }
 
   async #setupOf(user: Authentication, secret: Uint8Array): Promise<TotpSetup> {
-    // Where a name is an id, people know their account by its address.
-    const { email } = (user.principal ?? {}) as { email?: unknown };
-    const label = typeof email === 'string' && email !== '' ? email : user.name;
+    const label = accountLabel(user);
     const generator = generatorOf(await loadLibrary(), secret, { issuer: this.#issuer, label });
     return { secret: generator.secret.base32, uri: generator.toString() };
   }

@@ -57,6 +57,7 @@ export { PROVIDER_CLAIMS, type ProviderClaims } from '../web/login/provider-clai
 export { userKeyIn, usernameOfKey } from '../stores/realm-keys.js';
 
 // Requests and cookies.
+export { currentClient } from '../core/client-key.js';
 export { StateKey } from '../core/scope.js';
 export { isScript } from '../web/endpoint-filter.js';
 export { credentialsFor, hasScheme, quotedRealm } from '../web/http/authorization-header.js';

@@ -105,11 +105,8 @@ class EndpointRequestContext extends RequestContext implements EndpointContext {
     return failure instanceof FactorRequiredException ? failure.factors : undefined;
   }
 
-  readonly verify = async (token: Authentication): Promise<Authentication> => {
-    const { manager } = loginsOf(this.#exchange.chain);
-    if (manager) return verifyLogin(manager, token);
-    throw new ConfigurationError('context.verify() needs a chain with an authenticationManager().');
-  };
+  readonly verify = (token: Authentication): Promise<Authentication> =>
+    verifyLogin(this.#exchange, token);
 
   readonly admit = async (given: Authentication): Promise<Authentication> => {
     const exchange = this.#exchange;

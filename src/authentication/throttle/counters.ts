@@ -35,8 +35,26 @@ export class Counters {
     this.#timeoutMs = timeoutMs;
   }
 
+  /** Charges each counter, and gives the charges; or charges none, and gives the one that is full. */
+  async chargeAll(list: readonly Counter[]): Promise<Charge[] | Charge> {
+    const charges: Charge[] = [];
+    try {
+      for (const counter of list) {
+        const charge = await this.#charge(counter);
+        charges.push(charge);
+        if (charge.count <= charge.maxAttempts) continue;
+        await this.refund(charges);
+        return charge;
+      }
+      return charges;
+    } catch (error) {
+      await this.refund(charges);
+      throw error;
+    }
+  }
+
   /** Adds one attempt. */
-  charge(counter: Counter): Promise<Charge> {
+  #charge(counter: Counter): Promise<Charge> {
     return this.#call(async () => {
       const { key, windowSeconds: customDuration } = counter;
       const answer = await this.#store.penalty(key, 1, { customDuration });

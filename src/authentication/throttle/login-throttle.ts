@@ -157,12 +157,12 @@ export class LoginThrottle {
   async #chargeUnlessReset(placed: Placed<unknown>): Promise<Charge[] | Charge> {
     const { account, client, counters, guess } = placed;
     if (client !== undefined) this.#checkShare(client, guess.messages);
-    const charged = await chargeAll(counters, this.#countersFor(placed, account));
+    const charged = await counters.chargeAll(this.#countersFor(placed, account));
     if (Array.isArray(charged) || charged.scope === 'address') return charged;
     const key = counterKey('reset', ...account);
     const number = await counters.resetNumber(key, this.#longestWindow());
     if (number === 0) return charged;
-    return chargeAll(counters, this.#countersFor(placed, [...account, `reset ${number}`]));
+    return counters.chargeAll(this.#countersFor(placed, [...account, `reset ${number}`]));
   }
 
   /** Narrowest first, so that a client who is blocked adds nothing to the wider counts. */
@@ -201,24 +201,6 @@ export class LoginThrottle {
 function accountParts(username: string, kind: string, realm: string | undefined): string[] {
   const name = foldName(username);
   return kind === 'password' && realm === undefined ? [name] : [name, kind, realm ?? ''];
-}
-
-/** Charges each counter, and gives the charges; or charges none, and gives the one that is full. */
-async function chargeAll(counters: Counters, list: Counter[]): Promise<Charge[] | Charge> {
-  const charges: Charge[] = [];
-  try {
-    for (const counter of list) {
-      const charge = await counters.charge(counter);
-      charges.push(charge);
-      if (charge.count <= charge.maxAttempts) continue;
-      await counters.refund(charges);
-      return charge;
-    }
-    return charges;
-  } catch (error) {
-    await counters.refund(charges);
-    throw error;
-  }
 }
 
 /** Retrying through an outage must not lock anyone out. */

@@ -5,6 +5,7 @@ import { SecurityException, TooManyAttemptsException } from '../../core/index.js
 import {
   browserPath,
   type ChainBuilder,
+  currentClient,
   log,
   type LoginContext,
   StoreCalls,
@@ -57,7 +58,7 @@ export function linkSender(
 
   return async ({ request }, typedName) => {
     const requestedAt = Date.now();
-    await countForAddress(networkOf(request.remoteAddress));
+    await countForAddress(currentClient(request.remoteAddress) ?? '');
     if (running >= MAX_DELIVERIES_AT_ONCE) throw new TooManyAttemptsException();
     running++;
     const page = baseUrl + browserPath(chain.routePrefix + LINK_PATH);
@@ -66,13 +67,4 @@ export function linkSender(
       .finally(() => running--);
     waitUntil(delivery);
   };
-}
-
-/** One IPv6 subscriber has a whole /64. */
-function networkOf(address = ''): string {
-  if (!address.includes(':') || address.includes('.')) return address;
-  const [head = [], tail = []] = address.split('::').map((half) => half.split(':').filter(Boolean));
-  const zeros = Array<string>(Math.max(0, 8 - head.length - tail.length)).fill('0');
-  const groups = [...head, ...zeros, ...tail].slice(0, 4);
-  return groups.map((group) => parseInt(group, 16).toString(16)).join(':');
 }

@@ -1,4 +1,4 @@
-import { type Authentication, type SecurityRequest, withFacts } from '../../core/index.js';
+import type { Authentication, SecurityRequest } from '../../core/index.js';
 import {
   browserPath,
   type EndpointContext,
@@ -10,6 +10,7 @@ import {
   randomSecret,
 } from '../../plugin/index.js';
 import { USER_VERIFICATION } from '../factor.js';
+import { withFactors } from '../policy.js';
 import { CHALLENGE_SECONDS, isOurChallenge, issueChallenge, spendChallenge } from './challenges.js';
 import { text } from './messages.js';
 import { sendLoginPage } from './pages.js';
@@ -132,8 +133,7 @@ async function verify(
   // A store that ignores letter case may know the name as another user's.
   if (user.name !== username) return undefined;
   if (!userVerified) return user;
-  const others = factsOf(user).factors.filter(({ kind }) => kind !== USER_VERIFICATION);
-  return withFacts(user, { factors: [...others, { kind: USER_VERIFICATION, at: lastUsedAt }] });
+  return withFactors(user, [{ kind: USER_VERIFICATION, at: lastUsedAt }]);
 }
 
 function browserOf({ cookies }: LoginContext): string | undefined {

@@ -1,5 +1,6 @@
 import { BadCredentialsException } from '../../core/index.js';
 import { browserPath, type EndpointContext, randomSecret } from '../../plugin/index.js';
+import { accountLabel } from '../account-label.js';
 import { FactorRequestException } from '../changes.js';
 import { USER_VERIFICATION } from '../factor.js';
 import { sendRecoveryCodes } from '../pages.js';
@@ -31,12 +32,11 @@ export function addRegistration(parts: PasskeyParts): void {
 
 async function sendOptions(parts: PasskeyParts, context: EndpointContext): Promise<void> {
   const { party, store, host, passwordless } = parts;
-  const { name, principal } = await host.requireRecentProof(context);
+  const user = await host.requireRecentProof(context);
+  const { name } = user;
   const existing = await withRoomForOne(parts, name);
   const handle = await store.userHandle(name, randomSecret());
-  // A username may be an id that its user has never seen.
-  const { email } = objectIn(principal);
-  const shown = typeof email === 'string' && email !== '' ? email : name;
+  const shown = accountLabel(user);
   context.response.send(200, {
     rp: { id: party.id, name: party.name },
     user: { id: handle, name: shown, displayName: shown },

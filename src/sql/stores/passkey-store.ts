@@ -7,6 +7,7 @@ import type {
 } from '../../mfa/passkeys/passkey-store.js';
 import { DatabaseError } from '../database-error.js';
 import { type Database, databaseOption, type SqlValue } from '../database.js';
+import { placeholders } from './batches.js';
 
 /** Options of `SqlPasskeyStore`. */
 export interface SqlPasskeyStoreOptions {
@@ -76,7 +77,7 @@ export class SqlPasskeyStore implements PasskeyStore {
     };
     const columns = Object.keys(row);
     const sql = `insert into user_credentials (${columns.join(', ')})
-      values (${columns.map(() => '?').join(', ')})`;
+      values (${placeholders(columns)})`;
     try {
       await this.#database.query(sql, Object.values(row));
       return true;

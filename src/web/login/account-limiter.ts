@@ -41,29 +41,22 @@ export function accountLimiter(
   const keyOf = (username: string, index: number): string =>
     counterKey('account', username, `limiter ${name} ${index}`, realm ?? '');
 
-  async function charge(username: string, charges: Charge[]): Promise<void> {
-    for (const [index, limit] of checked.entries()) {
-      const one = await counters.charge({
-        ...limit,
-        scope: 'account',
-        key: keyOf(username, index),
-      });
-      charges.push(one);
-      if (one.count <= one.maxAttempts) continue;
-      const error = new TooManyAttemptsException(undefined, {
-        retryAfterSeconds: (one.expiresAt - Date.now()) / 1000,
-      });
-      publishEvent('throttled', { username, retryAfterSeconds: error.retryAfterSeconds });
-      await counters.refund(charges);
-      throw error;
-    }
+  async function charge(username: string): Promise<Charge[]> {
+    const charged = await counters.chargeAll(
+      checked.map((limit, index) => ({ ...limit, scope: 'account', key: keyOf(username, index) })),
+    );
+    if (Array.isArray(charged)) return charged;
+    const error = new TooManyAttemptsException(undefined, {
+      retryAfterSeconds: (charged.expiresAt - Date.now()) / 1000,
+    });
+    publishEvent('throttled', { username, retryAfterSeconds: error.retryAfterSeconds });
+    throw error;
   }
 
   return {
     async attempt(username, check) {
-      const charges: Charge[] = [];
+      const charges = await charge(username);
       try {
-        await charge(username, charges);
         if ((await check()) !== true) return false;
       } catch (error) {
         if (error instanceof AuthenticationServiceException) await counters.refund(charges);

@@ -1,6 +1,5 @@
 import type { UserLookup } from '../../authentication/user-lookup.js';
 import type { Authentication } from '../../core/authentication.js';
-import { ConfigurationError } from '../../core/exceptions.js';
 import type { StateKey } from '../../core/scope.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import type { RecordStore } from '../../stores/record-store.js';
@@ -141,12 +140,6 @@ export class MechanismRequestContext extends RequestContext implements Mechanism
   }
 
   get verify(): MechanismContext['verify'] {
-    return async (token) => {
-      const { manager } = loginsOf(this.#exchange.chain);
-      if (manager) return verifyLogin(manager, token);
-      throw new ConfigurationError(
-        'context.verify() needs a chain with an authenticationManager().',
-      );
-    };
+    return (token) => verifyLogin(this.#exchange, token);
   }
 }

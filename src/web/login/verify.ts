@@ -1,16 +1,22 @@
-import type { AuthenticationManager } from '../../authentication/authentication-manager.js';
 import type { Authentication } from '../../core/authentication.js';
 import {
+  ConfigurationError,
   InternalAuthenticationServiceException,
   ProviderNotFoundException,
   SecurityException,
 } from '../../core/exceptions.js';
+import type { Exchange } from '../exchange.js';
+import { loginsOf } from '../session/session-support.js';
 
-/** Asks any manager on a login filter's behalf. Anything but a verified token is a refusal. */
+/** Asks the manager of the request's chain. Anything but a verified token is a refusal. */
 export async function verifyLogin(
-  manager: AuthenticationManager,
+  { chain }: Exchange,
   token: Authentication,
 ): Promise<Authentication> {
+  const { manager } = loginsOf(chain);
+  if (!manager) {
+    throw new ConfigurationError('context.verify() needs a chain with an authenticationManager().');
+  }
   let result: Authentication | null;
   try {
     result = await manager.authenticate(token);
