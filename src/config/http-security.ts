@@ -12,7 +12,6 @@ import {
   ruleSettings,
 } from '../authorization/rule-settings.js';
 import { defaultVoters } from '../authorization/voters.js';
-import { isPromiseLike } from '../core/awaitable.js';
 import { callSite } from '../core/call-site.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import { type Messages, messagesOption } from '../core/messages.js';
@@ -59,6 +58,7 @@ import { prefixOption } from '../web/http/addresses.js';
 import { type PageOptions, pageOptions } from '../web/pages/options.js';
 import { ChainDraft } from './chain-draft.js';
 import { realmOption, storesOption } from './chain-stores.js';
+import { mustBeSynchronous, runConfigurers } from './configurers.js';
 import { finishLogins } from './finish-logins.js';
 
 /** Options of `HttpSecurity`. */
@@ -284,9 +284,7 @@ export class HttpSecurity {
     for (const asset of [this.#pages.logo, this.#pages.stylesheet]) {
       if (asset?.startsWith('/')) draft.permitAll('GET', asset.replace(/\?.*/, ''));
     }
-    const configurers = [...this.#features.values(), ...this.#configurers];
-    for (const one of configurers) mustBeSynchronous("A configurer's init()", one?.init?.(draft));
-    for (const one of configurers) checkConfigured(one?.configure(draft));
+    runConfigurers(draft, [...this.#features.values(), ...this.#configurers]);
     const logins = finishLogins(draft, basics, this.#matchers, this.#logout);
 
     const declaredAt = this.#declaredAt;
@@ -332,21 +330,4 @@ export class HttpSecurity {
     change();
     return this;
   }
-}
-
-function checkConfigured(result: unknown): void {
-  mustBeSynchronous("A configurer's configure()", result);
-  // apply(feature) for apply(feature()) would leave the feature, and all that it guards, off.
-  const made = result as Partial<SecurityConfigurer> | undefined;
-  if (typeof made === 'function' || typeof made?.configure === 'function') {
-    throw new ConfigurationError(
-      'apply() was given a function that makes a configurer. Call it: apply(feature()).',
-    );
-  }
-}
-
-/** What is added after an `await` would miss `build()`, and be lost in silence. */
-function mustBeSynchronous(what: string, result: unknown): void {
-  if (isPromiseLike(result))
-    throw new ConfigurationError(`${what} must not be async. Load what it needs first.`);
 }

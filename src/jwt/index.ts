@@ -19,12 +19,8 @@ export {
 export type { RevocableToken, RevocationStore } from '../stores/revocation-store.js';
 export type { RevocationOptions } from './revocations.js';
 export type { TokenAlgorithm } from './signature.js';
-export {
-  type CreateTokenOptions,
-  type TokenPair,
-  TokenProvider,
-  type TokenProviderOptions,
-} from './token-provider.js';
+export { type CreateTokenOptions, type TokenPair, TokenProvider } from './token-provider.js';
+export type { TokenProviderOptions } from './token-provider-options.js';
 export {
   BearerTokenAuthentication,
   type Claims,

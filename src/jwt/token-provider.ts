@@ -17,23 +17,21 @@ import type { UserDetails } from '../core/user-details.js';
 import { checkValidity } from './claims.js';
 import { type JsonWebKeySet, type KeyPolicy, KeyRing, type TokenKey } from './key-ring.js';
 import { InMemoryRefreshTokenStore } from '../stores/memory/refresh-token-store.js';
-import { type RefreshOptions, RefreshTokens } from './refresh-tokens.js';
-import { type ReloadUser, type UserCheck, userCheck } from './reload-user.js';
+import { RefreshTokens } from './refresh-tokens.js';
+import { type UserCheck, userCheck } from './reload-user.js';
 import { InMemoryRevocationStore } from '../stores/memory/revocation-store.js';
 import type { RevocableToken } from '../stores/revocation-store.js';
-import { type RevocationOptions, Revocations } from './revocations.js';
-import type { TokenAlgorithm } from './signature.js';
-import { TOKEN_LIMITS, TokenCache, type TokenLimits } from './token-cache.js';
+import { Revocations } from './revocations.js';
+import { TokenCache } from './token-cache.js';
 import {
-  FORMAT_OPTIONS,
   type Login,
   loginClaims,
   type RefreshableLogin,
   revocable,
   type TokenContent,
   TokenFormat,
-  type TokenFormatOptions,
 } from './token-format.js';
+import { PROVIDER_OPTIONS, type TokenProviderOptions } from './token-provider-options.js';
 import {
   BearerTokenAuthentication,
   type Claims,
@@ -43,33 +41,6 @@ import {
   type TokenPrincipal,
   type TokenVerifier,
 } from './token-verifier.js';
-
-/** Options of `TokenProvider`. Give exactly one of `secret`, `base64Secret` and `keys`. */
-export interface TokenProviderOptions extends TokenFormatOptions, TokenLimits {
-  /** UTF-8 text or bytes, at least as long as the algorithm's hash: 64 bytes for HS512. */
-  readonly secret?: string | Uint8Array;
-  readonly base64Secret?: string;
-  /** The first signs; all verify. */
-  readonly keys?: readonly TokenKey[];
-  /** Default: HS512 for a secret; RS256, the curve's ES algorithm or EdDSA for other keys. */
-  readonly algorithm?: TokenAlgorithm;
-  /** Accepts a short secret, to keep an existing one. Default: false. */
-  readonly allowWeakSecret?: boolean;
-  /** Default: one day. */
-  readonly lifetimeSeconds?: number;
-  /** Default: 30 days. */
-  readonly rememberMeLifetimeSeconds?: number;
-  /** Makes each request's principal; nothing refuses the token. `user` is what `reloadUser` gave; its hash is dropped. */
-  readonly toPrincipal?: (claims: Claims, user: UserDetails | undefined) => unknown;
-  /** Asked on each request and refresh. The user's fields join the principal, and their present authorities replace the token's. */
-  readonly reloadUser?: ReloadUser;
-  /** Turns on `revokeToken` and `revokeUser`, and their check on each request. */
-  readonly revocation?: RevocationOptions;
-  /** Turns on refresh tokens. It needs `revocation`. */
-  readonly refresh?: RefreshOptions;
-  /** The longest wait for a store, `reloadUser` or `toPrincipal`. Default: 5000. */
-  readonly timeoutMs?: number;
-}
 
 /** Options of `TokenProvider.createToken`. */
 export interface CreateTokenOptions {
@@ -97,14 +68,6 @@ interface CachedToken {
   revocable: RevocableToken | undefined;
 }
 
-const OPTIONS = [
-  ...['secret', 'base64Secret', 'keys', 'algorithm', 'allowWeakSecret'],
-  ...['lifetimeSeconds', 'rememberMeLifetimeSeconds', 'toPrincipal'],
-  ...['reloadUser', 'revocation', 'refresh', 'timeoutMs'],
-  ...FORMAT_OPTIONS,
-  ...TOKEN_LIMITS,
-];
-
 /** Issues, verifies, refreshes and revokes an application's own signed tokens. */
 export class TokenProvider implements TokenVerifier {
   readonly #policy: KeyPolicy;
@@ -120,7 +83,7 @@ export class TokenProvider implements TokenVerifier {
   #keys: KeyRing;
 
   constructor(options: TokenProviderOptions) {
-    checkOptions('TokenProvider', options, OPTIONS);
+    checkOptions('TokenProvider', options, PROVIDER_OPTIONS);
     const { secret, base64Secret, keys, algorithm, reloadUser, revocation, refresh } = options;
     if ([secret, base64Secret, keys].filter((given) => given !== undefined).length !== 1) {
       throw new ConfigurationError(

@@ -13,7 +13,7 @@ interface Watch {
   confirmedIn: number;
 }
 
-/** Well within the hour for which a `revokeAll` is remembered. */
+/** This is how long a socket can outlive its login. */
 const MAX_INTERVAL_MS = 600_000;
 /** A store may miss one round without every socket being closed. */
 const MAX_UNCONFIRMED_ROUNDS = 3;

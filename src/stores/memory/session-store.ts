@@ -46,7 +46,7 @@ export class InMemorySessionStore implements SessionStore {
     this.#maxEntries = integerOption('maxEntries', options.maxEntries, 100_000, 2);
     const ownerOf = (entry: Entry): string => entry.username ?? '';
     const measures = { ownerOf, sizeOf: charactersIn, isSpent: (entry: Entry) => !isLive(entry) };
-    // A tenth is left to visitors, who need a session before they can sign in.
+    // A tenth is left for the sessions that an application opens for visitors.
     this.#signedIn = new FairCache({ ...measures, maxEntries: Math.floor(this.#maxEntries * 0.9) });
     this.#evictedCutOffs = new EvictedCutOffs(this.#maxEntries);
     this.#cutOffs = new FairCache({
