@@ -2,6 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import { publicSeamOnly } from './scripts/public-seam-rule.mjs';
 
 // A folder may import from the rows above its own. See docs/architecture.md.
 const layers = [
@@ -58,6 +59,11 @@ const onlyPublicSeam = (files, ...allowed) => ({
   },
 });
 const publicSeam = [
+  {
+    files: ['src/{accounts,logins,permissions}/**'],
+    plugins: { wardkeep: { rules: { 'public-seam': publicSeamOnly } } },
+    rules: { 'wardkeep/public-seam': 'error' },
+  },
   onlyPublicSeam(['src/web/login/{form,basic,remember-me}/**', 'src/jwt/bearer-token.ts']),
   onlyPublicSeam(['src/adapters/passport/**'], '\\.\\./\\.\\./web/index\\.js$'),
   onlyPublicSeam(
