@@ -13,6 +13,7 @@ import type { Stores } from '../stores/stores.js';
 import { FIXED_DEMANDS } from '../web/authorization/demands.js';
 import type { RuleDeclaration } from '../web/authorization/rule-dsl.js';
 import type { ChainBuilder, RequireUsersOptions } from '../web/chain-builder.js';
+import type { ActiveChain } from '../web/chain-parts.js';
 import { endpointFilter } from '../web/endpoint-filter.js';
 import type { AccountSection, PluginEndpoint } from '../web/endpoints.js';
 import type { AuthenticationEntryPoint, Challenge } from '../web/exception-translation/handlers.js';
@@ -22,6 +23,7 @@ import { checkMechanism } from '../web/login/check-mechanism.js';
 import type { LoginListener, LoginPolicy } from '../web/login/hooks.js';
 import { mechanismFilter } from '../web/login/mechanism-filter.js';
 import type { LoginMechanism } from '../web/login/mechanism.js';
+import { userLogins } from '../web/login/user-logins.js';
 import { accountPage } from '../web/pages/account-page.js';
 import type { SessionSettings } from '../web/session/settings.js';
 import { antMatchers } from '../web/matching/request-matcher.js';
@@ -51,13 +53,14 @@ export class ChainDraft implements ChainBuilder {
   readonly challenges: Challenge[] = [];
   readonly impliedRules: RuleDeclaration[] = [];
   readonly cookieExemptions: ((request: SecurityRequest) => boolean)[] = [];
+  readonly logins = userLogins(() => this.#built);
   loginEntryPoint: AuthenticationEntryPoint['commence'] | undefined;
   readonly #manager: AuthenticationManager | undefined;
   readonly #filters: { filter: Filter; rank: number }[] = [];
   readonly #shared = new Map<unknown, unknown>();
   readonly #endpoints = new Set<string>();
   readonly #accountSections: AccountSection[] = [];
-  #closed = false;
+  #built: ActiveChain | undefined;
 
   constructor(basics: ChainBasics) {
     const { policy, cookie } = basics.sessions;
@@ -208,12 +211,12 @@ export class ChainDraft implements ChainBuilder {
   }
 
   /** Ends the building. A filter that came later would never run. */
-  close(): void {
-    this.#closed = true;
+  close(chain: ActiveChain): void {
+    this.#built = chain;
   }
 
   #checkOpen(): void {
-    if (!this.#closed) return;
+    if (!this.#built) return;
     throw new ConfigurationError(
       'This chain is already built, so a change would have no effect. Make it before configure() returns.',
     );

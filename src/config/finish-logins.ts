@@ -38,6 +38,7 @@ export function finishLogins(
     policies: [...draft.policies],
     policyId: policyIdOf(draft.policies, matchers),
     listeners: [...draft.listeners],
+    siblings: new Set(),
   };
   registerLogins(logins);
   return logins;

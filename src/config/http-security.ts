@@ -302,10 +302,9 @@ export class HttpSecurity {
     );
     draft.addFilterAt(exceptionTranslationFilter, 'exception-translation');
     draft.addFilterAt(authorizationFilter(rules), 'authorization');
-    draft.close();
 
     const { filters, cookieExemptions, challenges, loginEntryPoint, messages } = draft;
-    return new SecurityFilterChain({
+    const chain = new SecurityFilterChain({
       matchers: this.#matchers.length > 0 ? this.#matchers : [ANY_REQUEST],
       filters,
       rules,
@@ -315,6 +314,8 @@ export class HttpSecurity {
       cookieExemptions,
       declaredAt,
     });
+    draft.close(chain);
+    return chain;
   }
 
   #feature(name: string, configurer: SecurityConfigurer | undefined): this {

@@ -88,6 +88,11 @@ export function bearerToken(
         async revokingAll(username) {
           for (const one of verifiers) if ('revokingAll' in one) await one.revokingAll?.(username);
         },
+        async closingAccount(username, reason) {
+          for (const one of verifiers) {
+            if ('closingAccount' in one) await one.closingAccount?.(username, reason);
+          }
+        },
       });
     },
   };

@@ -7,6 +7,7 @@ import { type IdentityFacts, PLAIN_FACTS } from '../core/identity/facts.js';
 import type { UserDetails } from '../core/user-details.js';
 import { withoutStoredHash } from '../authentication/principal.js';
 import { askService } from '../core/timeout.js';
+import type { ClosingReason } from '../plugin/index.js';
 
 /** Says whose a bearer token is. */
 export interface TokenVerifier {
@@ -17,6 +18,8 @@ export interface TokenVerifier {
   verify(token: string): Awaitable<Authentication | null>;
   /** Called by `sessionRegistry().revokeAll`, to end that user's tokens too if it can. */
   revokingAll?(username: string): Awaitable<void>;
+  /** Called when an account is closed, to end credentials that outlive `revokeAll`. */
+  closingAccount?(username: string, reason: ClosingReason): Awaitable<void>;
 }
 
 /** The claim that holds a token's identity facts. */

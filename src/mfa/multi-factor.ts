@@ -104,6 +104,11 @@ function applyTo(chain: ChainBuilder, settings: Settings): Applied {
       }
     },
     revokingAll: (username) => browsers.forget(username),
+    async closingAccount(username, reason) {
+      if (reason === 'disabled') return;
+      for (const factor of factors.byKind.values()) await factor.remove(username);
+      await limiter.reset(username);
+    },
   });
   return parts;
 }

@@ -24,11 +24,13 @@ export type {
   VisitorCookies,
 } from '../web/login/context.js';
 export type {
+  ClosingReason,
   CompletedLogin,
   LoginDecision,
   LoginListener,
   LoginPolicy,
 } from '../web/login/hooks.js';
+export type { UserLogins } from '../web/login/user-logins.js';
 export type { FailureOutcome, LoginMechanism, LoginProof } from '../web/login/mechanism.js';
 export type {
   LoginField,

@@ -13,6 +13,7 @@ import type { CookieOptions } from './http/response.js';
 import type { AccountLimiter } from './login/account-limiter.js';
 import type { LoginListener, LoginPolicy } from './login/hooks.js';
 import type { LoginMechanism } from './login/mechanism.js';
+import type { UserLogins } from './login/user-logins.js';
 import type { SessionCreationPolicy } from './session/settings.js';
 
 /** Options of `ChainBuilder.requireUsers`. */
@@ -46,6 +47,8 @@ export interface ChainBuilder {
   };
   /** The mechanisms that have been added so far: all of them, once the chain is built. */
   readonly mechanisms: readonly LoginMechanism[];
+  /** Ends a user's logins, or closes their account. Use it once the chain is built. */
+  readonly logins: UserLogins;
   /** A way to find users by name. If the manager has none, this throws and names `feature`. */
   requireUsers(feature: string, options?: RequireUsersOptions): UserLookup;
   /** Adds a way of signing in. */

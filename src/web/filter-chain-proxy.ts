@@ -15,6 +15,7 @@ import { createFirewall, type Firewall, type FirewallOptions, reject } from './f
 import { ReshapingSink } from './host-answers.js';
 import { prefixOption } from './http/addresses.js';
 import { Forwarding, type TrustProxy } from './http/forwarding.js';
+import { linkSiblings } from './login/user-logins.js';
 import { type HostReading, HostReadings } from './matching/host-readings.js';
 import { type Match, RequestIndex } from './matching/request-index.js';
 import { ANY_REQUEST, describeMatcher, patternList } from './matching/request-matcher.js';
@@ -81,6 +82,7 @@ export class FilterChainProxy {
     for (const matcher of patternList('ignoring', options.ignoring ?? []))
       this.index.add(matcher, undefined);
     for (const chain of this.chains) this.#addChain(chain);
+    linkSiblings(this.chains);
   }
 
   /** @internal Starts a request. The adapter then calls `serve`, and at the end `exchange.close`. */

@@ -2,6 +2,7 @@ import type { AuthenticationManager } from '../../authentication/authentication-
 import type { UserLookup } from '../../authentication/user-lookup.js';
 import type { RecordStore } from '../../stores/record-store.js';
 import type { Stores } from '../../stores/stores.js';
+import type { ActiveChain } from '../chain-parts.js';
 import type { UserCheck } from '../session/check-user.js';
 import type { SessionSettings } from '../session/settings.js';
 import type { LoginListener, LoginPolicy } from './hooks.js';
@@ -20,6 +21,8 @@ export interface ChainLogins {
   /** The same in every process that runs this chain. Undefined if it has no policies. */
   readonly policyId: string | undefined;
   readonly listeners: readonly LoginListener[];
+  /** The other chains that serve the same users. A `FilterChainProxy` adds them. */
+  readonly siblings: Set<ActiveChain>;
   readonly pages: LoginPages;
   /** Where a POST signs out, if the chain has that endpoint. */
   readonly logoutPath: string | undefined;

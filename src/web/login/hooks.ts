@@ -22,6 +22,9 @@ export interface CompletedLogin {
   readonly sameUser: boolean;
 }
 
+/** Why an account's credentials end. `reclaimed`: its mailbox's owner has taken it from whoever made it. */
+export type ClosingReason = 'disabled' | 'deleted' | 'reclaimed';
+
 /** A feature that keeps something for a browser or a user, and must follow logins and logouts. */
 export interface LoginListener {
   /** If the login fails after this, `loggedOut` follows. */
@@ -38,6 +41,10 @@ export interface LoginListener {
   revokingCredential?(id: string): Awaitable<void>;
   /** All of a user's logins are. */
   revokingAll?(username: string): Awaitable<void>;
+  /** An account is being closed, and its logins have ended. A disabled one may come back. */
+  closingAccount?(username: string, reason: ClosingReason): Awaitable<void>;
+  /** How many of its credentials this user could sign in with, each by itself. */
+  countWaysToSignIn?(username: string): Awaitable<number>;
   /** If it stores credentials: which of the `known` ids still work, and any others of this user. */
   listCredentials?(
     username: string,

@@ -82,7 +82,7 @@ export function sessionRegistry(chain?: SecurityFilterChain): SessionRegistry {
 }
 
 /** Every step is tried, so that one store's outage leaves nothing else alive. The first error is thrown. */
-async function revokeEverything(
+export async function revokeEverything(
   chain: ActiveChain | undefined,
   username: string,
   keepCurrent: boolean,
@@ -120,7 +120,8 @@ async function revokeEverything(
   noteRevocation(username);
 }
 
-function checkedName(username: string): string {
+/** Refuses what cannot be a user's name. */
+export function checkedName(username: string): string {
   if (typeof username === 'string' && !isReservedName(username)) return username;
   throw new TypeError('Give the name of a user.');
 }
