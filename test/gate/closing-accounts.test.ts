@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { FilterChainProxy, HttpSecurity, inMemoryStores } from 'wardkeep';
 import { bearerToken } from 'wardkeep/jwt';
-import { enrol, mfaSite } from '../mfa/site.js';
+import { enrol, mfaSite, statusOf } from '../mfa/site.js';
 import { captureLog, managerFor, siteSecurity, startSite } from '../web/session/site.js';
 
 /** Applies a listener, and gives what a feature would hold. */
@@ -23,10 +23,10 @@ describe('closing an account', () => {
     let logins;
     const site = await mfaSite({}, { add: (http) => (logins = feature(http)) });
     const { browser } = await enrol(await site.afterPassword());
-    expect(await browser.user()).toBe('ann');
+    expect(await statusOf(browser)).toBe(200);
 
     await logins().closeAccount('ann', reason);
-    expect(await browser.user()).toBeNull();
+    expect(await statusOf(browser)).toBe(401);
     expect(await site.mfa.factorsOf('ann')).toEqual(kinds);
   });
 
@@ -92,7 +92,7 @@ test('revokeAll can keep the present browser signed in', async () => {
   await here.signIn();
   await elsewhere.signIn();
   await here.get('/end');
-  expect([await here.user(), await elsewhere.user()]).toEqual(['ann', null]);
+  expect([await statusOf(here), await statusOf(elsewhere)]).toEqual([200, 401]);
 });
 
 describe('counting the ways to sign in', () => {
