@@ -56,6 +56,11 @@ export { isRestricted } from '../core/identity/facts.js';
 export { factsOf, trustLevel } from '../core/identity/trust-level.js';
 export { requireAccountOwner } from '../web/endpoint-filter.js';
 export { PROVIDER_CLAIMS, type ProviderClaims } from '../web/login/provider-claims.js';
+export {
+  type TenantIdentity,
+  type TenantProviderOptions,
+  TenantProviders,
+} from '../web/login/tenant-providers.js';
 export { userKeyIn, usernameOfKey } from '../stores/realm-keys.js';
 
 // Requests and cookies.
