@@ -1,3 +1,4 @@
+import { RequestRejectedException } from '../core/exceptions.js';
 import { authorityHints, explainDemand, placeOf } from '../authorization/explain-decision.js';
 import {
   describeEntry,
@@ -13,6 +14,7 @@ import { matchPattern } from '../web/matching/match.js';
 import type { IndexEntry } from '../web/matching/request-index.js';
 import { acceptsMethod, describeMatcher } from '../web/matching/request-matcher.js';
 import { type HttpRequest, SAFE_METHODS } from '../web/http/request.js';
+import { isOpenRule } from '../web/request-checks.js';
 import type { SecurityFilterChain } from '../web/security-filter-chain.js';
 import { authenticationOf, type Caller, callerName } from './caller.js';
 import type { ExplainedChain, ExplainedRule, Explanation } from './explanation.js';
@@ -91,9 +93,33 @@ async function judgeAt(at: Destination, request: HttpRequest, caller: Caller): P
     case 'rules': {
       const authentication = authenticationOf(caller, at.chain);
       const hearing = { rules: at.chain.parts.rules, request, authentication };
-      return judgeByRules(hearing, at.meetings, caller);
+      return withChecks(await judgeByRules(hearing, at.meetings, caller), at, request);
     }
   }
+}
+
+/** A feature's check, such as that of membership, can refuse what the rules would grant. */
+function withChecks(
+  judgement: Judgement,
+  { chain, meetings }: Extract<Destination, { kind: 'rules' }>,
+  request: HttpRequest,
+): Judgement {
+  let demands: string;
+  try {
+    demands = chain.parts.checks.flatMap((check) => check.demandOn(request) ?? []).join('; ');
+  } catch (error) {
+    if (!(error instanceof RequestRejectedException)) throw error;
+    return { outcome: 'rejected', reason: `${error.message}.` };
+  }
+  const isOpen = meetings.every(({ entry }) => isOpenRule(entry?.target));
+  if (!demands || isOpen) return judgement;
+  if (judgement.outcome !== 'granted')
+    return { ...judgement, notes: [...(judgement.notes ?? []), `It also needs ${demands}.`] };
+  return {
+    ...judgement,
+    outcome: 'depends',
+    reason: `Only a real request can answer: ${demands}.`,
+  };
 }
 
 async function judgeByRules(

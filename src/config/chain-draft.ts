@@ -25,6 +25,7 @@ import { mechanismFilter } from '../web/login/mechanism-filter.js';
 import type { LoginMechanism } from '../web/login/mechanism.js';
 import { userLogins } from '../web/login/user-logins.js';
 import { accountPage } from '../web/pages/account-page.js';
+import type { RequestCheck } from '../web/request-checks.js';
 import type { SessionSettings } from '../web/session/settings.js';
 import { antMatchers } from '../web/matching/request-matcher.js';
 
@@ -51,6 +52,7 @@ export class ChainDraft implements ChainBuilder {
   readonly policies: LoginPolicy[] = [];
   readonly listeners: LoginListener[] = [];
   readonly challenges: Challenge[] = [];
+  readonly checks: RequestCheck[] = [];
   readonly impliedRules: RuleDeclaration[] = [];
   readonly cookieExemptions: ((request: SecurityRequest) => boolean)[] = [];
   readonly logins = userLogins(() => this.#built);
@@ -122,6 +124,14 @@ export class ChainDraft implements ChainBuilder {
       throw new ConfigurationError('A login listener is an object, such as { loggedOut() {…} }.');
     }
     this.listeners.push(listener);
+  }
+
+  addRequestCheck(check: RequestCheck): void {
+    this.#checkOpen();
+    if (typeof check?.allows !== 'function' || typeof check.demandOn !== 'function') {
+      throw new ConfigurationError('A request check is an object with allows() and demandOn().');
+    }
+    this.checks.push(check);
   }
 
   addEndpoint(endpoint: PluginEndpoint): void {

@@ -301,13 +301,14 @@ export class HttpSecurity {
       settings,
     );
     draft.addFilterAt(exceptionTranslationFilter, 'exception-translation');
-    draft.addFilterAt(authorizationFilter(rules), 'authorization');
+    draft.addFilterAt(authorizationFilter(rules, draft.checks), 'authorization');
 
     const { filters, cookieExemptions, challenges, loginEntryPoint, messages } = draft;
     const chain = new SecurityFilterChain({
       matchers: this.#matchers.length > 0 ? this.#matchers : [ANY_REQUEST],
       filters,
       rules,
+      checks: draft.checks,
       logins,
       pages: this.#pages,
       translator: { ...this.#handlers, loginEntryPoint, challenges, messages },

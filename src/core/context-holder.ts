@@ -3,6 +3,7 @@ import { isSignedIn } from './identity/trust-level.js';
 import { ConfigurationError } from './exceptions.js';
 import type { Principal } from './user-details.js';
 import { currentScope, runInScope, type Scope } from './scope.js';
+import { tenantValues } from './tenant.js';
 
 /** Holds who is calling, for one request or one `SecurityContextHolder.run`. */
 export interface SecurityContext {
@@ -58,7 +59,8 @@ export const SecurityContextHolder = Object.freeze({
   /** Runs `fn` as `authentication`. The surrounding context is left as it was. */
   run<T>(this: void, authentication: Authentication | null | undefined, fn: () => T): T {
     const exchange = currentScope()?.exchange;
-    return runInScope({ authentication: checked(authentication), exchange }, fn);
+    const values = tenantValues();
+    return runInScope({ authentication: checked(authentication), exchange, values }, fn);
   },
 
   /** Ties `fn` to the present caller, for a queue or a job that outlives the request. */
@@ -67,8 +69,11 @@ export const SecurityContextHolder = Object.freeze({
     fn: (this: This, ...args: Args) => Result,
   ): (this: This, ...args: Args) => Result {
     const authentication = currentScope()?.authentication;
+    const values = tenantValues();
     return function (...args) {
-      return runInScope({ authentication, exchange: undefined }, () => fn.apply(this, args));
+      return runInScope({ authentication, exchange: undefined, values }, () =>
+        fn.apply(this, args),
+      );
     };
   },
 });

@@ -63,6 +63,17 @@ export {
 } from '../web/login/tenant-providers.js';
 export { userKeyIn, usernameOfKey } from '../stores/realm-keys.js';
 
+// The caller's tenant, and conditions on every request.
+export {
+  currentTenant,
+  runInTenant,
+  setRequestTenant,
+  type Tenant,
+  tenantOf,
+} from '../core/tenant.js';
+export { pathVariableReader, type VariableValue } from '../web/matching/path-variable.js';
+export type { RequestCheck, RequestNotes } from '../web/request-checks.js';
+
 // Requests and cookies.
 export { currentClient } from '../core/client-key.js';
 export { StateKey } from '../core/scope.js';

@@ -14,6 +14,7 @@ import type { AccountLimiter } from './login/account-limiter.js';
 import type { LoginListener, LoginPolicy } from './login/hooks.js';
 import type { LoginMechanism } from './login/mechanism.js';
 import type { UserLogins } from './login/user-logins.js';
+import type { RequestCheck } from './request-checks.js';
 import type { SessionCreationPolicy } from './session/settings.js';
 
 /** Options of `ChainBuilder.requireUsers`. */
@@ -57,6 +58,8 @@ export interface ChainBuilder {
   addLoginPolicy(policy: LoginPolicy): void;
   /** Follows the chain's logins, logouts and revocations. */
   addLoginListener(listener: LoginListener): void;
+  /** Adds a condition to every URL rule that is not open to everyone. */
+  addRequestCheck(check: RequestCheck): void;
   /** Answers a request that is no login, from a form or a script. */
   addEndpoint(endpoint: PluginEndpoint): void;
   /** Adds to `GET /account`. The chain has that page once it has a section. */

@@ -5,6 +5,7 @@ import type { Filter } from './filter.js';
 import type { ChainLogins } from './login/chain-logins.js';
 import type { PageOptions } from './pages/options.js';
 import type { RequestMatcher } from './matching/request-matcher.js';
+import type { RequestCheck } from './request-checks.js';
 
 /** What a chain is made of. */
 export interface ChainParts {
@@ -12,6 +13,7 @@ export interface ChainParts {
   readonly matchers: readonly RequestMatcher[];
   readonly filters: readonly Filter[];
   readonly rules: UrlRules;
+  readonly checks: readonly RequestCheck[];
   readonly logins: ChainLogins;
   readonly pages: PageOptions;
   readonly translator: ExceptionTranslator;

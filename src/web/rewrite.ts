@@ -5,6 +5,7 @@ import type { Exchange } from './exchange.js';
 import type { FilterChainProxy } from './filter-chain-proxy.js';
 import { reject } from './firewall.js';
 import { type HttpRequest, SAFE_METHODS } from './http/request.js';
+import { passChecks } from './request-checks.js';
 
 /**
  * Judges what middleware has made of a request that was let in, and throws if that is refused.
@@ -31,7 +32,11 @@ function judge(
     // It has had no CSRF check.
     if (SAFE_METHODS.has(exchange.request.method) && !SAFE_METHODS.has(rewritten.method))
       reject('The request was rewritten from a safe method to an unsafe one');
-    return after(chain.parts.rules.judge(rewritten, exchange.authentication), (refused) => {
+    const { checks, rules } = chain.parts;
+    const verdict = after(passChecks(checks, rules, exchange, rewritten), () =>
+      rules.judge(rewritten, exchange.authentication),
+    );
+    return after(verdict, (refused) => {
       if (!refused) return;
       reportDenial(refused.decision);
       throw refused.refusal;

@@ -4,8 +4,9 @@ import type { Awaitable } from '../../core/awaitable.js';
 import { AccessDeniedException, SecurityException } from '../../core/exceptions.js';
 import { log } from '../../core/logger.js';
 import { checkOptions } from '../../core/options.js';
-import { runInScope } from '../../core/scope.js';
+import { runInScope, type Scope } from '../../core/scope.js';
 import type { SecurityRequest } from '../../core/security-request.js';
+import { tenantValues } from '../../core/tenant.js';
 import type { AllowedOrigins } from '../../web/cors/origins.js';
 import { upgradeOriginTest } from '../../web/cors/upgrade-origin.js';
 import { sendInternalError, sendProblem } from '../../web/exception-translation/problem.js';
@@ -74,17 +75,18 @@ export class HandshakeGuard {
     if (!exchange?.admitted) return void drop();
     socket.off('error', drop);
     Object.defineProperty(request, 'authentication', { value: authentication, configurable: true });
-    return this.#admitted(authentication, login);
+    return this.#admitted(authentication, login, tenantValues(exchange));
   }
 
   #admitted(
     authentication: Authentication | undefined,
     login: SocketLogin | undefined,
+    values: Scope['values'],
   ): AdmittedHandshake {
     return {
       authentication,
       // A fresh context each time, so that one message's change to it does not reach the next.
-      run: (action) => runInScope({ authentication, exchange: undefined }, action),
+      run: (action) => runInScope({ authentication, exchange: undefined, values }, action),
       watch: (close) => (login ? this.#watcher.watch(login, close) : () => undefined),
     };
   }

@@ -55,10 +55,18 @@ export function loginOf(exchange: Exchange): SocketLogin | undefined {
       throw error;
     }
   };
+  const checksAgree = async (): Promise<boolean> => {
+    for (const check of chain.parts.checks) {
+      if (!check.isStillValid) continue;
+      const ask = (): unknown => check.isStillValid?.(authentication, exchange);
+      if ((await callService('A request check', logins.timeoutMs, ask)) !== true) return false;
+    }
+    return true;
+  };
   const isStored = sessionId === undefined ? isUnrevoked : hasSession;
   return {
     user: userKeyIn(logins.realm, name),
     chain,
-    isValid: async (once) => (await isStored(once)) && mechanismAgrees(),
+    isValid: async (once) => (await isStored(once)) && (await mechanismAgrees()) && checksAgree(),
   };
 }

@@ -3,6 +3,7 @@ import { after } from '../../core/awaitable.js';
 import { ipRangeMatcher } from '../../core/ip-address.js';
 import { methodOf } from '../../core/options.js';
 import { didYouMean } from '../../core/suggest.js';
+import { tenantOf } from '../../core/tenant.js';
 import { factorsNamedBy, hasAuthorityOrFactor } from '../factors/factor-authorities.js';
 import { heldAuthorities, roleAuthority } from '../rule-settings.js';
 import { type Compilation, literalText } from './compilation.js';
@@ -43,6 +44,8 @@ export const FUNCTIONS: ReadonlyMap<string, FunctionCompiler> = new Map([
   ['hasAnyRole', holdsAny('role', Infinity)],
   ['hasAuthority', holdsAny('authority', 1)],
   ['hasAnyAuthority', holdsAny('authority', Infinity)],
+  ['hasTenantRole', holdsInTenant('roles')],
+  ['hasTenantAuthority', holdsInTenant('authorities')],
   ['hasPermission', hasPermission],
   ['hasIpAddress', hasIpAddress],
   ...FACTOR_FUNCTIONS,
@@ -92,6 +95,20 @@ function holdsOrProves(wanted: readonly string[], frame: Frame): boolean {
   const { authentication, roleHierarchy, assumed } = frame;
   const held = heldAuthorities(authentication, roleHierarchy);
   return wanted.some((name) => hasAuthorityOrFactor(name, held, authentication, assumed));
+}
+
+function holdsInTenant(kind: 'roles' | 'authorities'): FunctionCompiler {
+  return (compilation, call) => {
+    compilation.checkArity(call, 1);
+    compilation.dependsOnData = true;
+    return pipeAll(
+      (call.args ?? []).map((argument) => compilation.value(argument)),
+      ([name], { authentication }) => {
+        const wanted = asString(name);
+        return tenantOf(authentication)?.[kind].includes(wanted) ?? false;
+      },
+    );
+  };
 }
 
 function hasPermission(compilation: Compilation, call: Call): Evaluator {

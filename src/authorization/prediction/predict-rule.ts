@@ -1,4 +1,5 @@
 import type { Authentication } from '../../core/authentication.js';
+import { isSignedIn } from '../../core/identity/trust-level.js';
 import { Compiler } from '../expression/compiler.js';
 import { InvalidExpressionError } from '../expression/expression-error.js';
 import { FACTOR_FUNCTIONS } from '../expression/factor-functions.js';
@@ -34,6 +35,8 @@ export function predictRule(
       const holds = compiler.condition(node);
       const isFactor = node.kind === 'name' && FACTOR_FUNCTIONS.has(node.name);
       if (isFactor && !canProveFactors(authentication)) return false;
+      const isTenant = node.kind === 'name' && node.name.startsWith('hasTenant');
+      if (isTenant && !isSignedIn(authentication)) return false;
       const answer = compiler.dependsOnData ? undefined : holds(frame);
       return typeof answer === 'boolean' ? answer : 'unknown';
     } catch {

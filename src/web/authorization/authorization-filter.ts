@@ -1,23 +1,30 @@
 import { CHECKS_FACTORS } from '../../authorization/factors/factor-authorities.js';
 import { reportDenial } from '../../authorization/report-denial.js';
 import { after, type Awaitable } from '../../core/awaitable.js';
-import { BuiltInFilter } from '../built-in-filter.js';
+import { BuiltInFilter, type FilterStep } from '../built-in-filter.js';
 import { translateError } from '../exception-translation/translator.js';
 import type { Exchange } from '../exchange.js';
+import { passChecks, type RequestCheck } from '../request-checks.js';
 import { describeReading, ruleHints } from './explain-match.js';
 import type { UrlRefusal, UrlRules } from './url-rules.js';
 
 /** The last filter: lets a request reach the application only if the rules grant it. */
-export function authorizationFilter(rules: UrlRules): BuiltInFilter {
+export function authorizationFilter(
+  rules: UrlRules,
+  checks: readonly RequestCheck[],
+): BuiltInFilter {
   let checksFactors: boolean | undefined;
-  return new BuiltInFilter('authorization', (exchange, next) => {
+  const judge: FilterStep = (exchange, next) => {
     if ((checksFactors ??= hasFactorChecks(exchange))) exchange.set(CHECKS_FACTORS, true);
     const verdict = rules.judge(exchange.request, exchange.authentication);
     if (verdict === undefined) return next(exchange);
     return after(verdict, (refused) =>
       refused ? refuse(exchange, rules, refused) : next(exchange),
     );
-  });
+  };
+  const checkAndJudge: FilterStep = (exchange, next) =>
+    after(passChecks(checks, rules, exchange, exchange.request), () => judge(exchange, next));
+  return new BuiltInFilter('authorization', checks.length > 0 ? checkAndJudge : judge);
 }
 
 /** Whether the chain has a login policy, as `multiFactor` adds, or passkeys or mailed links. */

@@ -20,6 +20,7 @@ import { trustLevel } from '../../core/identity/trust-level.js';
 import type { Awaitable } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { ipRangeMatcher } from '../../core/ip-address.js';
+import { tenantOf } from '../../core/tenant.js';
 
 /** A URL rule written as code. Only `true` grants; an error denies. */
 export type AccessCallback = (
@@ -87,6 +88,28 @@ export function authorityDemand(
       JSON.stringify(authorities.toSorted()),
     );
   };
+}
+
+/** A role or an authority in the request's tenant. */
+export function tenantDemand(
+  method: 'hasTenantRole' | 'hasTenantAuthority',
+  names: readonly string[],
+): Demand {
+  checkWords(method, names);
+  const [name = '', other] = names;
+  if (other !== undefined) {
+    throw new ConfigurationError(
+      `${method} takes one name. Join several in one access() expression.`,
+    );
+  }
+  const kind = method === 'hasTenantRole' ? 'roles' : 'authorities';
+  return () =>
+    demandOf({
+      description: `${method}('${name}')`,
+      authorities: [],
+      dependsOnData: true,
+      check: (authentication) => tenantOf(authentication)?.[kind].includes(name) ?? false,
+    });
 }
 
 /** A proof of some kind, or of some age. */

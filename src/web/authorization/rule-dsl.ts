@@ -24,6 +24,7 @@ import {
   type Demand,
   FIXED_DEMANDS,
   proofDemand,
+  tenantDemand,
 } from './demands.js';
 
 // eslint-disable-next-line @typescript-eslint/no-redundant-type-constituents -- Register narrows it
@@ -51,6 +52,10 @@ export interface AuthorizedUrl {
   hasAnyRole(...roles: RoleName[]): AuthorizeRequests;
   hasAuthority(authority: AuthorityName): AuthorizeRequests;
   hasAnyAuthority(...authorities: AuthorityName[]): AuthorizeRequests;
+  /** Has this role in the request's tenant. See `wardkeep/tenants`. */
+  hasTenantRole(role: string): AuthorizeRequests;
+  /** Has this authority in the request's tenant. */
+  hasTenantAuthority(authority: string): AuthorizeRequests;
   /** Has given this kind of factor, such as `totp`. A signed-in user who has not is asked for it. */
   hasFactor(kind: string, options?: Partial<FactorAgeOptions>): AuthorizeRequests;
   /** Has given any factor lately. A signed-in user who has not is asked for one. */
@@ -126,6 +131,8 @@ function finisher(declaration: RuleDeclaration, rules: AuthorizeRequests): Autho
     hasAnyRole: (...roles) => finish(authorityDemand('hasAnyRole', roles)),
     hasAuthority: (...authorities) => finish(authorityDemand('hasAuthority', authorities)),
     hasAnyAuthority: (...authorities) => finish(authorityDemand('hasAnyAuthority', authorities)),
+    hasTenantRole: (...roles) => finish(tenantDemand('hasTenantRole', roles)),
+    hasTenantAuthority: (...names) => finish(tenantDemand('hasTenantAuthority', names)),
     hasFactor(kind, options, ...surplus) {
       refuseSurplus(surplus, 'hasFactor takes one kind. Join several in one access() expression.');
       return finish(proofDemand(hasFactorDemand(kind, options)));
