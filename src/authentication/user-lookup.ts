@@ -17,6 +17,11 @@ export interface FoundUser {
   readonly user: UserDetails;
   /** The token that a password login would give. Rejects if the account may not sign in. */
   authenticate(): Promise<Authentication>;
+  /**
+   * Set if only an unconfirmed address keeps the user from signing in. Call it once they have used
+   * a link that was mailed there, and then look them up again.
+   */
+  readonly confirmAddress?: (() => Promise<void>) | undefined;
 }
 
 /** Finds users by name, for logins that prove who is calling without a password. */
@@ -43,7 +48,11 @@ export function userLookup(sources: readonly UserSource[], timeoutMs?: number): 
     for (const source of sources) {
       try {
         const user = await source.loadUser(username);
-        return { user, authenticate: async () => calls.ask(() => tokenFor(source, user)) };
+        return {
+          user,
+          authenticate: async () => calls.ask(() => tokenFor(source, user)),
+          confirmAddress: source.addressConfirmation?.(user),
+        };
       } catch (error) {
         if (!(error instanceof UsernameNotFoundException)) throw error;
       }

@@ -8,4 +8,6 @@ export interface UserSource {
   checkUser(user: UserDetails): Promise<void>;
   /** The principal that a password login would give, `toPrincipal` included. */
   principalFor(user: UserDetails): Promise<unknown>;
+  /** If only an unconfirmed address keeps this user from signing in, gives the function that confirms it. */
+  addressConfirmation?(user: UserDetails): (() => Promise<void>) | undefined;
 }

@@ -23,6 +23,7 @@ import { checkMechanism } from '../web/login/check-mechanism.js';
 import type { LoginListener, LoginPolicy } from '../web/login/hooks.js';
 import { mechanismFilter } from '../web/login/mechanism-filter.js';
 import type { LoginMechanism } from '../web/login/mechanism.js';
+import type { LoginPageHelp } from '../web/login/page-slots.js';
 import { userLogins } from '../web/login/user-logins.js';
 import { accountPage } from '../web/pages/account-page.js';
 import type { RequestCheck } from '../web/request-checks.js';
@@ -57,7 +58,8 @@ export class ChainDraft implements ChainBuilder {
   readonly cookieExemptions: ((request: SecurityRequest) => boolean)[] = [];
   readonly logins = userLogins(() => this.#built);
   loginEntryPoint: AuthenticationEntryPoint['commence'] | undefined;
-  readonly #manager: AuthenticationManager | undefined;
+  readonly loginPageHelp: LoginPageHelp[] = [];
+  manager: AuthenticationManager | undefined;
   readonly #filters: { filter: Filter; rank: number }[] = [];
   readonly #shared = new Map<unknown, unknown>();
   readonly #endpoints = new Set<string>();
@@ -74,7 +76,7 @@ export class ChainDraft implements ChainBuilder {
     this.stores = basics.stores;
     this.records = realmRecords(basics.stores?.records ?? new InMemoryRecordStore(), basics.realm);
     this.sessions = { creationPolicy: policy, cookie: { ...cookie.attributes, name: cookie.name } };
-    this.#manager = basics.manager;
+    this.manager = basics.manager;
   }
 
   /** By position, and within one position in the order they were added. */
@@ -82,8 +84,13 @@ export class ChainDraft implements ChainBuilder {
     return this.#filters.toSorted((a, b) => a.rank - b.rank).map(({ filter }) => filter);
   }
 
+  setDefaultAuthenticationManager(manager: AuthenticationManager): void {
+    this.#checkOpen();
+    this.manager ??= manager;
+  }
+
   requireAuthenticationManager(feature: string): AuthenticationManager {
-    if (this.#manager) return this.#manager;
+    if (this.manager) return this.manager;
     throw new ConfigurationError(
       `${feature} needs users to check. Add .authenticationManager(new AuthenticationManagerBuilder()….build()).`,
     );
@@ -158,6 +165,11 @@ export class ChainDraft implements ChainBuilder {
     }
     if (this.#accountSections.push(section) === 1)
       this.addEndpoint(accountPage(this.#accountSections));
+  }
+
+  addLoginPageHelp(help: LoginPageHelp): void {
+    this.#checkOpen();
+    this.loginPageHelp.push(help);
   }
 
   accountLimiter(name: string, limits: readonly AttemptLimit[]): AccountLimiter {

@@ -13,11 +13,12 @@ import { registerLogins } from './chain-stores.js';
 /** Once every mechanism is known: adds the login page and logout, and fixes what the logins share. */
 export function finishLogins(
   draft: ChainDraft,
-  { realm, stores, sessions, manager, timeoutMs }: ChainBasics,
+  { realm, stores, sessions, timeoutMs }: ChainBasics,
   matchers: readonly RequestMatcher[],
   addLogout: ReturnType<typeof logoutEndpoint> | undefined,
 ): ChainLogins {
-  const pages = loginPages(draft.mechanisms, draft.routePrefix);
+  const { manager } = draft;
+  const pages = loginPages(draft.mechanisms, draft.routePrefix, draft.loginPageHelp);
   const logoutPath = draft.addDefaults(() => {
     if (pages.enabled) addLoginPage(draft, pages);
     return addLogout?.(draft, pages);

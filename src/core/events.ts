@@ -25,6 +25,23 @@ export interface SecurityEventMap {
     /** The caller of the request, such as the administrator. Anonymous outside one, and during a login. */
     readonly authentication: Authentication;
   };
+  /** One of `wardkeep/accounts`' accounts changed. `reclaimed`: its mailbox's owner took it over. */
+  'account-change': {
+    readonly username: string;
+    readonly change:
+      | 'created'
+      | 'verified'
+      | 'reclaimed'
+      | 'password-reset'
+      | 'password-changed'
+      | 'email-changed'
+      | 'updated'
+      | 'disabled'
+      | 'enabled'
+      | 'deleted';
+    /** The caller, if there is one. */
+    readonly authentication: Authentication | undefined;
+  };
   /** A rule refused a request (`GET /admin`) or a method (`Orders.cancel`). */
   denied: {
     readonly authentication: Authentication | undefined;
@@ -50,6 +67,7 @@ const channels = {
   login: channel('wardkeep:login'),
   logout: channel('wardkeep:logout'),
   'factor-change': channel('wardkeep:factor-change'),
+  'account-change': channel('wardkeep:account-change'),
   denied: channel('wardkeep:denied'),
 } satisfies Record<keyof SecurityEventMap, unknown>;
 

@@ -1,9 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { TOTP } from 'otpauth';
 import type { Authentication } from '../core/index.js';
-import { type ChainBuilder, importPeer } from '../plugin/index.js';
+import { accountLabel, type ChainBuilder, importPeer } from '../plugin/index.js';
 import type { RecordStore } from '../stores/index.js';
-import { accountLabel } from './account-label.js';
 import { loginId } from './browsers.js';
 import type { EncryptionKeys } from './encryption.js';
 import { UserRecord } from './user-record.js';

@@ -36,6 +36,7 @@ export type {
   LoginField,
   LoginForm,
   LoginLink,
+  LoginPageHelp,
   LoginPageSlot,
   PageText,
 } from '../web/login/page-slots.js';
@@ -73,6 +74,18 @@ export {
 } from '../core/tenant.js';
 export { pathVariableReader, type VariableValue } from '../web/matching/path-variable.js';
 export type { RequestCheck, RequestNotes } from '../web/request-checks.js';
+
+// Accounts and their mail.
+export { accountLabel } from '../core/account-label.js';
+export { normalizeEmail } from '../core/email-address.js';
+  composeMail,
+  deliverMail,
+  type Mail,
+  type MailContent,
+  type SendMail,
+} from '../core/mail.js';
+export { originOption } from '../core/origin-option.js';
+export { requireRecentLogin } from '../web/login/recent-login.js';
 
 // Requests and cookies.
 export { currentClient } from '../core/client-key.js';

@@ -13,6 +13,7 @@ import type { CookieOptions } from './http/response.js';
 import type { AccountLimiter } from './login/account-limiter.js';
 import type { LoginListener, LoginPolicy } from './login/hooks.js';
 import type { LoginMechanism } from './login/mechanism.js';
+import type { LoginPageHelp } from './login/page-slots.js';
 import type { UserLogins } from './login/user-logins.js';
 import type { RequestCheck } from './request-checks.js';
 import type { SessionCreationPolicy } from './session/settings.js';
@@ -64,8 +65,12 @@ export interface ChainBuilder {
   addEndpoint(endpoint: PluginEndpoint): void;
   /** Adds to `GET /account`. The chain has that page once it has a section. */
   addAccountSection(section: AccountSection): void;
+  /** Adds links and texts to the generated login page. Of several that give one text, the last wins. */
+  addLoginPageHelp(help: LoginPageHelp): void;
   /** A count of attempts for each account. Chains with the same stores and realm share it by `name`. */
   accountLimiter(name: string, limits: readonly AttemptLimit[]): AccountLimiter;
+  /** Gives the chain a manager, unless it has one. Call it in `init`. */
+  setDefaultAuthenticationManager(manager: AuthenticationManager): void;
   /** The chain's manager. If it has none, this throws and names `feature` as needing one. */
   requireAuthenticationManager(feature: string): AuthenticationManager;
   addFilterBefore(filter: Filter | Filter['doFilter'], position: FilterPosition): void;

@@ -38,7 +38,7 @@ export function linkSender(
     if (!found) return;
     let username: string;
     try {
-      username = (await found.authenticate()).name;
+      username = found.confirmAddress ? found.user.username : (await found.authenticate()).name;
       await countForUser(username);
     } catch (error) {
       // The account may not sign in, or has had its links.

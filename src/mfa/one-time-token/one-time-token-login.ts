@@ -78,6 +78,8 @@ function linkMechanism({ routePrefix }: ChainBuilder): LoginMechanism {
       return context.limiter.attempt(owner ?? '', async () => {
         const link = await spendLink(context.records, token);
         if (!link) return undefined;
+        const found = await context.users.find(link.username);
+        if (found?.user.username === link.username) await found.confirmAddress?.();
         const user = await context.users.authenticate(link.username);
         // A store that also finds users by address may know the name as another user's.
         if (user.name !== link.username) return undefined;

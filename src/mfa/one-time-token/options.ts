@@ -1,6 +1,5 @@
 import { type Awaitable, ConfigurationError } from '../../core/index.js';
-import { checkOptions, functionOption, integerOption } from '../../plugin/index.js';
-import { originOption } from '../origin.js';
+import { checkOptions, functionOption, integerOption, originOption } from '../../plugin/index.js';
 
 /** A link to deliver. `url` and `token` sign the user in: keep them out of logs. */
 export interface MailedLink {

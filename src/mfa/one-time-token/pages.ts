@@ -1,4 +1,5 @@
 import {
+  accountLabel,
   browserPath,
   type ChainBuilder,
   formHtml,
@@ -55,7 +56,7 @@ async function sendAskPage(
       fields: [{ name: 'username', label: text('ask_name'), autocomplete: 'username' }],
       submit: text('ask_submit'),
     },
-    { values: { username: sessionLogin?.name }, focus: true },
+    { values: { username: sessionLogin && accountLabel(sessionLogin) }, focus: true },
   );
   const hasOthers = mechanisms.some((one) => one.loginPage && one.factor !== ONE_TIME_TOKEN);
   sendPage({

@@ -6,8 +6,8 @@ import {
   checkStore,
   choiceOption,
   textOption,
+  originOption,
 } from '../../plugin/index.js';
-import { originOption } from '../origin.js';
 import type { PasskeyStore } from './passkey-store.js';
 import type { RelyingParty } from './webauthn.js';
 

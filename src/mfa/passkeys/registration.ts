@@ -1,6 +1,10 @@
 import { BadCredentialsException } from '../../core/index.js';
-import { browserPath, type EndpointContext, randomSecret } from '../../plugin/index.js';
-import { accountLabel } from '../account-label.js';
+import {
+  accountLabel,
+  browserPath,
+  type EndpointContext,
+  randomSecret,
+} from '../../plugin/index.js';
 import { FactorRequestException } from '../changes.js';
 import { USER_VERIFICATION } from '../factor.js';
 import { sendRecoveryCodes } from '../pages.js';

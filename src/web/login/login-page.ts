@@ -7,7 +7,7 @@ import { BuiltInFilter, type FilterStep } from '../built-in-filter.js';
 import type { ChainBuilder } from '../chain-builder.js';
 import { type Exchange, requireExchange } from '../exchange.js';
 import { withBasePath } from '../http/addresses.js';
-import { formIn } from '../pages/forms.js';
+import { formIn, plain } from '../pages/forms.js';
 import { html, type Html } from '../pages/html.js';
 import { sendPageTo, textOf } from '../pages/layout.js';
 import type { Notice } from '../pages/options.js';
@@ -88,7 +88,7 @@ export async function showLoginPage(exchange: Exchange, describe: () => LoginVie
       status,
       title: textOf(exchange, 'login_title'),
       notice,
-      content: html`${sections.map((section, index) => [index > 0 && or, section])}`,
+      content: html`${sections.map((section, index) => [index > 0 && or, section])}${helpLinks(exchange)}`,
       script,
       data: { username, wantedPage: wantedPage(exchange) },
     });
@@ -127,12 +127,24 @@ function linkHtml(exchange: Exchange, { name, href }: LoginLink): Html {
   return html`<a class="button" href="${withBasePath(request, href)}${query}">${label}</a>`;
 }
 
+function helpLinks({ chain, request }: Exchange): Html | false {
+  const links = loginsOf(chain).pages.help.flatMap((one) => one.links ?? []);
+  const anchors = links.map(
+    ({ text, href }) => html`<a href="${withBasePath(request, href)}">${plain(text)}</a>`,
+  );
+  return links.length > 0 && html`<nav>${anchors}</nav>`;
+}
+
 function viewFor(exchange: Exchange): LoginView {
   const { query } = exchange.request;
   if (query.has('error')) {
     const { code, username } = lastFailure(exchange);
     return { notice: { text: failureText(exchange, code), role: 'alert' }, username };
   }
+  const done = query.get('done') ?? '';
+  const { help } = loginsOf(exchange.chain).pages;
+  const text = help.findLast(({ notices = {} }) => Object.hasOwn(notices, done))?.notices?.[done];
+  if (text) return { notice: { text: text(), role: 'status' } };
   const code = query.has('logout') ? 'logged_out' : reasonToSignInAgain(exchange);
   return { notice: code && { text: textOf(exchange, code), role: 'status' } };
 }
@@ -146,5 +158,7 @@ function reasonToSignInAgain(exchange: Exchange): MessageCode | undefined {
 function failureText(exchange: Exchange, code: MessageCode): string {
   const text = textOf(exchange, code);
   const isBuiltIn = code === 'bad_credentials' && text === messageFor(code);
-  return isBuiltIn ? textOf(exchange, 'login_failed') : text;
+  if (!isBuiltIn) return text;
+  const help = loginsOf(exchange.chain).pages.help.findLast((one) => one.failureText);
+  return help?.failureText?.() ?? textOf(exchange, 'login_failed');
 }

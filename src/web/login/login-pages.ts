@@ -1,6 +1,6 @@
 import { ConfigurationError } from '../../core/exceptions.js';
 import type { LoginMechanism } from './mechanism.js';
-import type { LoginForm, LoginLink, LoginPageSlot } from './page-slots.js';
+import type { LoginForm, LoginLink, LoginPageHelp, LoginPageSlot } from './page-slots.js';
 
 /** The login page and where it leads, from all of a chain's mechanisms. */
 export interface LoginPages {
@@ -11,6 +11,7 @@ export interface LoginPages {
   readonly generated: boolean;
   readonly forms: readonly LoginForm[];
   readonly links: readonly LoginLink[];
+  readonly help: readonly LoginPageHelp[];
   readonly script: string | undefined;
   readonly rememberMeField: string | undefined;
   readonly defaultSuccessUrl: string;
@@ -25,7 +26,11 @@ export interface LoginPages {
 }
 
 /** Puts the mechanisms' slots together, and refuses two that answer the same request. */
-export function loginPages(mechanisms: readonly LoginMechanism[], routePrefix: string): LoginPages {
+export function loginPages(
+  mechanisms: readonly LoginMechanism[],
+  routePrefix: string,
+  help: readonly LoginPageHelp[],
+): LoginPages {
   checkEndpoints(mechanisms);
   const slots = mechanisms.flatMap(({ loginPage }) => loginPage ?? []);
   const setting = <Name extends keyof LoginPageSlot>(name: Name): LoginPageSlot[Name] | undefined =>
@@ -43,7 +48,8 @@ export function loginPages(mechanisms: readonly LoginMechanism[], routePrefix: s
     enabled: mechanisms.some(({ lasts, endpoints }) => lasts === 'session' && endpoints),
     page,
     generated: setting('path') === undefined,
-    forms: slots.flatMap(({ forms = [] }) => forms),
+    forms: slots.flatMap(({ forms = [] }) => forms).map((form) => withHelp(form, help)),
+    help,
     links: slots.flatMap(({ links = [] }) => links),
     script: setting('script'),
     rememberMeField: setting('rememberMeField'),
@@ -59,6 +65,14 @@ export function loginPages(mechanisms: readonly LoginMechanism[], routePrefix: s
 /** The field of a form that names the user, if it has one. */
 export function usernameField({ fields }: LoginForm): string | undefined {
   return fields.find(({ autocomplete = '' }) => /\busername\b/.test(autocomplete))?.name;
+}
+
+function withHelp(form: LoginForm, help: readonly LoginPageHelp[]): LoginForm {
+  const changes = help.findLast((one) => one.usernameField)?.usernameField;
+  if (!changes) return form;
+  const name = usernameField(form);
+  const fields = form.fields.map((one) => (one.name === name ? { ...one, ...changes } : one));
+  return { ...form, fields };
 }
 
 function checkEndpoints(mechanisms: readonly LoginMechanism[]): void {

@@ -11,6 +11,8 @@ export interface LoginField {
   readonly autocomplete?: string;
   /** Which keyboard a phone shows. */
   readonly inputMode?: 'numeric' | 'email';
+  /** True lets the form be sent without it. */
+  readonly optional?: boolean;
 }
 
 /** A form on the generated login page. The page adds the CSRF token and the remember-me box. */
@@ -46,4 +48,16 @@ export interface LoginPageSlot {
   readonly alwaysUseDefaultSuccessUrl?: boolean | undefined;
   /** Default: the login page with `?error`. */
   readonly failureUrl?: string | undefined;
+}
+
+/** What a feature that is no mechanism, such as sign-up, adds to the generated login page. */
+export interface LoginPageHelp {
+  /** Shown below the forms. */
+  readonly links?: readonly { readonly text: PageText; readonly href: string }[];
+  /** By the value of `?done=`, what the page says. */
+  readonly notices?: Readonly<Record<string, () => string>>;
+  /** Changes each form's field for the user's name. */
+  readonly usernameField?: Pick<LoginField, 'label' | 'inputMode'>;
+  /** What the page says after a wrong password. */
+  readonly failureText?: () => string;
 }

@@ -1,3 +1,4 @@
+import { accountLabel } from '../../core/account-label.js';
 import { isSignedIn } from '../../core/identity/trust-level.js';
 import { BuiltInFilter } from '../built-in-filter.js';
 import type { Exchange } from '../exchange.js';
@@ -31,7 +32,8 @@ async function showPage(exchange: Exchange, action: string): Promise<void> {
   }
   const submit = textOf(exchange, 'logout_submit');
   const form = await formIn(exchange, { action, fields: [], submit }, {});
-  const who = name && textOf(exchange, 'logout_confirm').replace('{name}', () => name);
+  const label = name && authentication && accountLabel(authentication);
+  const who = label && textOf(exchange, 'logout_confirm').replace('{name}', () => label);
   sendPageTo(exchange, {
     name: 'logout',
     title: textOf(exchange, 'logout_title'),

@@ -1,3 +1,4 @@
+import { accountLabel } from '../../core/account-label.js';
 import { requireAccountOwner } from '../endpoint-filter.js';
 import type { AccountSection, AccountSectionView, PluginEndpoint } from '../endpoints.js';
 import { requireExchange } from '../exchange.js';
@@ -33,7 +34,7 @@ export function accountPage(sections: readonly AccountSection[]): PluginEndpoint
         name: 'account',
         title: textOf(exchange, 'account_title'),
         notice: text === undefined ? undefined : { text, role: 'status' },
-        content: html`<p class="quiet">${textOf(exchange, 'logout_confirm').replace('{name}', () => user.name)}</p>
+        content: html`<p class="quiet">${textOf(exchange, 'logout_confirm').replace('{name}', () => accountLabel(user))}</p>
 ${shown.map(([name, view]) => sectionHtml(name, view))}
 <p><a href="${browserPath('/')}">${textOf(exchange, 'refusal_home')}</a></p>`,
         data,

@@ -67,9 +67,10 @@ function fieldHtml(
     isFocused && html` autofocus aria-describedby="notice"`,
   ];
   return html`<div class="field"><label for="${id}">${plain(label)}</label>
-<input id="${id}" name="${name}" type="${type}" required${attributes}></div>`;
+<input id="${id}" name="${name}" type="${type}"${!field.optional && ' required'}${attributes}></div>`;
 }
 
-function plain(text: PageText): string {
+/** A `PageText`, in the request's language. */
+export function plain(text: PageText): string {
   return typeof text === 'function' ? text() : text;
 }
