@@ -5,3 +5,6 @@ export type { ProviderIdentity, ProviderTokens, ToUser } from './login/identity.
 export { oauth2Login, type OAuth2LoginOptions } from './login/oauth2-login.js';
 export type { LoginProvider } from './login/provider-settings.js';
 export { tokenIntrospection, type TokenIntrospectionOptions } from './token-introspection.js';
+export type { ResolveClaims } from './left-out-claims.js';
+export type { IssuerOptions } from './trusted-issuer.js';
+export { verifiedEmailOf } from './verified-email.js';

@@ -109,6 +109,11 @@ export { messageFor } from '../core/messages.js';
 export { defineMessages, type PluginMessages } from '../web/pages/plugin-messages.js';
 
 // Secrets, and calls that need a time-out.
+export {
+  type GuardedFetch,
+  guardedFetch,
+  type GuardedFetchOptions,
+} from '../core/guarded-fetch.js';
 export { importPeer } from '../core/optional-peer.js';
 export { hashSecret, randomSecret, secretsEqual } from '../core/secrets.js';
 export { checkStore, StoreCalls } from '../core/store-calls.js';
