@@ -1,8 +1,10 @@
 import { roleAuthority } from '../authorization/rule-settings.js';
 import { ConfigurationError } from '../core/exceptions.js';
+import { log } from '../core/logger.js';
 import { textOption } from '../core/options.js';
 import { deepFreeze, usernameIn } from '../jwt/claims.js';
 import { type Claims, invalidToken, type TokenPrincipal } from '../jwt/token-verifier.js';
+import { leftOutClaims } from './left-out-claims.js';
 
 /**
  * For each claim, by name or dotted path: a prefix for its values, a function that gives a value's
@@ -51,20 +53,42 @@ export function authorityMapper(
   given: AuthorityClaims = {},
 ): (claims: Claims) => readonly string[] {
   if (typeof given !== 'object' || given === null || Array.isArray(given)) throw badMapping();
-  const readers = Object.entries<AuthorityClaims[string]>({ ...SCOPE_CLAIMS, ...given }).map(
-    ([path, rule]) => {
-      const isScope = Object.hasOwn(SCOPE_CLAIMS, path);
-      const toAuthority = converter(rule, isScope);
-      return (claims: Claims) => {
-        const value = claimAt(claims, path);
-        // Only scopes are a list in one text. A group called "Not Admin" must stay one value.
-        const values = isScope && typeof value === 'string' ? value.split(' ') : [value].flat();
-        return values.filter(isText).map((one) => toAuthority(one));
-      };
-    },
+  const rules = Object.entries<AuthorityClaims[string]>({ ...SCOPE_CLAIMS, ...given });
+  const checkComplete = completenessCheck(
+    rules.flatMap(([path, rule]) => (rule === false ? [] : path)),
   );
-  return (claims) =>
-    Object.freeze([...new Set(readers.flatMap((read) => read(claims)).filter(isText))]);
+  const readers = rules.map(([path, rule]) => {
+    const isScope = Object.hasOwn(SCOPE_CLAIMS, path);
+    const toAuthority = converter(rule, isScope);
+    return (claims: Claims) => {
+      const value = claimAt(claims, path);
+      // Only scopes are a list in one text. A group called "Not Admin" must stay one value.
+      const values = isScope && typeof value === 'string' ? value.split(' ') : [value].flat();
+      return values.filter(isText).map((one) => toAuthority(one));
+    };
+  });
+  return (claims) => {
+    checkComplete(claims);
+    return Object.freeze([...new Set(readers.flatMap((read) => read(claims)).filter(isText))]);
+  };
+}
+
+/** Groups that were left out must not read as none: a rule may keep out the members of one. */
+function completenessCheck(paths: readonly string[]): (claims: Claims) => void {
+  let hasWarned = false;
+  return (claims) => {
+    const names = leftOutClaims(claims);
+    const needed = paths.find((path) => names.some((name) => `${path}.`.startsWith(`${name}.`)));
+    if (needed !== undefined) {
+      throw invalidToken(`The token leaves out ${needed}. Look that up with resolveClaims`);
+    }
+    if (hasWarned || !names.includes('groups')) return;
+    hasWarned = true;
+    log(
+      'warn',
+      "A token left out its user's groups. If your code reads claims.groups, set resolveClaims.",
+    );
+  };
 }
 
 function converter(

@@ -1,6 +1,7 @@
 import { ConfigurationError } from '../core/exceptions.js';
 import type { Claims } from '../jwt/token-verifier.js';
-import { fetchJson, isSafeUrl, safeUrlOption, unavailable } from './http.js';
+import { fetchJson, isSafeUrl, safeUrlOption, type Transport, unavailable } from './http.js';
+import { TENANT_PLACEHOLDER } from './issuer-names.js';
 import { RemoteValue } from './remote-value.js';
 
 const MAX_AGE_MS = 3_600_000;
@@ -9,19 +10,27 @@ const MAX_AGE_MS = 3_600_000;
 export class Discovery {
   readonly issuer: string;
   readonly #url: string;
+  readonly #transport: Transport;
   readonly #metadata: RemoteValue<Claims>;
 
-  constructor(issuer: unknown, timeoutMs: number, cooldownMs = 5000) {
-    this.issuer = safeUrlOption('issuer', issuer);
+  constructor(issuer: unknown, given: Transport | number, cooldownMs = 5000, uri?: string) {
+    this.#transport = typeof given === 'number' ? { timeoutMs: given } : given;
+    const { allowPlaintext } = this.#transport;
+    this.issuer = safeUrlOption('issuer', issuer, allowPlaintext);
     if (/\?|\/\.well-known\//.test(this.issuer)) {
       throw new ConfigurationError(
-        "issuer must be what the tokens' iss says, with no query and no /.well-known/ path.",
+        "issuer must be what the tokens' iss says, with no query and no /.well-known/ path. Put the document's own address in discoveryUri.",
       );
     }
-    this.#url = `${this.issuer.replace(/\/$/, '')}/.well-known/openid-configuration`;
+    const base = this.issuer.replace(TENANT_PLACEHOLDER, 'common').replace(/\/$/, '');
+    this.#url = safeUrlOption(
+      'discoveryUri',
+      uri ?? `${base}/.well-known/openid-configuration`,
+      allowPlaintext,
+    );
     // Endpoints seldom move, and each is bounded by a time of its own, so old ones serve on.
     const freshness = { maxAgeMs: MAX_AGE_MS, maxStaleMs: Infinity, cooldownMs };
-    this.#metadata = new RemoteValue(() => this.#fetch(timeoutMs), freshness);
+    this.#metadata = new RemoteValue(() => this.#fetch(), freshness);
   }
 
   async metadata(): Promise<Claims> {
@@ -36,18 +45,20 @@ export class Discovery {
     throw unavailable(this.#url, `Its ${name} is missing, or is not an https:// URL`);
   }
 
-  /** Only an issuer that is on this machine may name a plain HTTP endpoint there. */
+  /** Only a document that came by plain HTTP itself may name a plain HTTP endpoint. */
   allows(url: unknown): url is string {
-    return isSafeUrl(url) && (/^https:/i.test(url) || /^http:/i.test(this.issuer));
+    if (!isSafeUrl(url, this.#transport.allowPlaintext)) return false;
+    return /^https:/i.test(url) || /^http:/i.test(this.#url);
   }
 
-  async #fetch(timeoutMs: number): Promise<Claims> {
-    const metadata = await fetchJson(this.#url, timeoutMs);
+  async #fetch(): Promise<Claims> {
+    const metadata = await fetchJson(this.#url, this.#transport);
     if (metadata.issuer === this.issuer) return metadata;
     const named = JSON.stringify(metadata.issuer ?? null).slice(0, 200);
+    const hint = named.includes(TENANT_PLACEHOLDER) ? ', with allowedTenants' : '';
     throw unavailable(
       this.#url,
-      `It calls itself ${named}, and the issuer option must match that exactly`,
+      `It calls itself ${named}, and the issuer option must match that exactly${hint}`,
     );
   }
 }

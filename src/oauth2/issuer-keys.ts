@@ -4,13 +4,15 @@ import { ConfigurationError } from '../core/exceptions.js';
 import { integerOption, textListOption } from '../core/options.js';
 import {
   algorithmsFor,
+  peek,
   PUBLIC_KEY_ALGORITHMS,
   type PublicKeyAlgorithm,
   type SignatureCheck,
   signatureCheck,
 } from '../jwt/signature.js';
 import { type Claims, invalidToken } from '../jwt/token-verifier.js';
-import { fetchJson, unavailable } from './http.js';
+import { fetchJson, type Transport, unavailable } from './http.js';
+import { keyMaySign } from './issuer-names.js';
 import { type Freshness, RemoteValue } from './remote-value.js';
 
 /** How an issuer's keys are fetched and used. */
@@ -47,6 +49,8 @@ export type KeySet = readonly PublishedKey[];
 
 interface PublishedKey {
   readonly kid: unknown;
+  /** Whom the key signs for, if it says. */
+  readonly issuer: unknown;
   readonly algorithms: readonly unknown[];
   readonly check: SignatureCheck;
 }
@@ -75,9 +79,16 @@ export class IssuerKeys {
   readonly #keys: RemoteValue<KeySet>;
   readonly #algorithms: readonly unknown[];
 
-  constructor(locate: () => Awaitable<string>, settings: KeySettings) {
+  constructor(
+    locate: () => Awaitable<string>,
+    settings: KeySettings,
+    transport: Transport = settings,
+  ) {
     this.#algorithms = settings.algorithms;
-    this.#keys = new RemoteValue(async () => fetchKeys(await locate(), settings), settings);
+    this.#keys = new RemoteValue(
+      async () => fetchKeys(await locate(), settings.algorithms, transport),
+      settings,
+    );
   }
 
   current(): Awaitable<KeySet> {
@@ -91,36 +102,47 @@ export class IssuerKeys {
     const current = this.current();
     const found = after(current, (keys) =>
       // Keys that we have just waited for are the latest already.
-      isPromiseLike(current) || keyFor(header, keys) ? keys : this.#keys.latest(),
+      isPromiseLike(current) || keyFor(token, header, keys) ? keys : this.#keys.latest(),
     );
     return after(found, (keys) => {
-      const key = keyFor(header, keys);
-      if (!key) throw invalidToken("No key of the issuer has the token's kid and algorithm");
+      const key = keyFor(token, header, keys);
+      if (!key)
+        throw invalidToken(
+          "No key of the issuer has the token's kid and algorithm, and may sign for its iss",
+        );
       return { claims: key.check(token).payload, keys };
     });
   }
 }
 
 /** A token with no `kid` has a key only if there is no choice. */
-function keyFor({ kid, alg }: Claims, keys: KeySet): PublishedKey | undefined {
+function keyFor(token: string, { kid, alg }: Claims, keys: KeySet): PublishedKey | undefined {
   const fitting = keys.filter(
-    (key) => (kid === undefined || key.kid === kid) && key.algorithms.includes(alg),
+    (key) =>
+      (kid === undefined || key.kid === kid) &&
+      key.algorithms.includes(alg) &&
+      // The claims are unverified as yet, but the key that they pick must then verify them.
+      (key.issuer === undefined || keyMaySign(key.issuer, peek(token, 1))),
   );
   return kid !== undefined || fitting.length === 1 ? fitting[0] : undefined;
 }
 
-async function fetchKeys(url: string, settings: KeySettings): Promise<KeySet> {
-  const { keys } = await fetchJson(url, settings.timeoutMs);
+async function fetchKeys(
+  url: string,
+  algorithms: readonly string[],
+  transport: Transport,
+): Promise<KeySet> {
+  const { keys } = await fetchJson(url, transport);
   if (!Array.isArray(keys) || keys.length > MAX_KEYS) {
     throw unavailable(url, `Its answer is not a set of up to ${MAX_KEYS} keys`);
   }
-  return keys.flatMap((jwk: JsonWebKey) => importKey(jwk, settings.algorithms) ?? []);
+  return keys.flatMap((jwk: JsonWebKey) => importKey(jwk, algorithms) ?? []);
 }
 
 /** A key that we cannot or may not use is passed over, as RFC 7517 asks. */
 function importKey(jwk: JsonWebKey, allowed: readonly string[]): PublishedKey | undefined {
   try {
-    const { kid, alg, use = 'sig', key_ops: operations = ['verify'] } = jwk;
+    const { kid, issuer, alg, use = 'sig', key_ops: operations = ['verify'] } = jwk;
     if (use !== 'sig' || !Array.isArray(operations) || !operations.includes('verify'))
       return undefined;
     const key = createPublicKey({ key: jwk, format: 'jwk' });
@@ -128,7 +150,7 @@ function importKey(jwk: JsonWebKey, allowed: readonly string[]): PublishedKey | 
       (name) => allowed.includes(name) && name === (alg ?? name),
     );
     const [first, ...others] = algorithms;
-    return first && { kid, algorithms, check: signatureCheck(key, [first, ...others]) };
+    return first && { kid, issuer, algorithms, check: signatureCheck(key, [first, ...others]) };
   } catch {
     return undefined;
   }

@@ -13,28 +13,22 @@ import {
   type TokenVerifier,
 } from '../jwt/token-verifier.js';
 import { type ClaimMappingOptions, identityMapper, MAPPING_OPTIONS } from './claim-mapping.js';
-import { Discovery } from './discovery.js';
-import { safeUrlOption } from './http.js';
-import {
-  type IssuerKeyOptions,
-  IssuerKeys,
-  KEY_OPTIONS,
-  type KeySet,
-  keySettings,
-} from './issuer-keys.js';
-import { tokenKindCheck, type TokenKindOptions } from './token-kind.js';
+import { type IssuerKeyOptions, KEY_OPTIONS, type KeySet, keySettings } from './issuer-keys.js';
+import { isOtherSpelling, TENANT_PLACEHOLDER } from './issuer-names.js';
+import { audienceOf, tokenKindCheck, type TokenKindOptions } from './token-kind.js';
+import { ISSUER_OPTIONS, type IssuerOptions, TrustedIssuer } from './trusted-issuer.js';
 
 /** Options of `jwtIssuer`. */
 export interface JwtIssuerOptions
-  extends IssuerKeyOptions, TokenKindOptions, ClaimMappingOptions, TokenLimits {
-  /** Exactly what the tokens' `iss` says, a trailing slash included. */
+  extends IssuerOptions, IssuerKeyOptions, TokenKindOptions, ClaimMappingOptions, TokenLimits {
+  /** Exactly what the tokens' `iss` says, a trailing slash included. `{tenantid}` stands for any of `allowedTenants`. */
   readonly issuer: string | readonly string[];
-  /** This API's name at the issuer. A token's `aud` must hold one of them. */
+  /** This API's name at the issuer. A token's `aud` must hold one of them. For Cognito: the app clients' ids. */
   readonly audience: string | readonly string[];
-  /** Where the keys of every listed issuer are. Default: each one's discovery document says. */
-  readonly jwksUri?: string;
   /** How far `exp` and `nbf` may be off. Default: 30. */
   readonly clockToleranceSeconds?: number;
+  /** Longer tokens are refused unread. Default: 16,384 characters. */
+  readonly maxTokenLength?: number;
 }
 
 /** A built-in verifier of another issuer's tokens. */
@@ -43,17 +37,20 @@ export interface IssuerVerifier extends TokenVerifier {
 }
 
 interface CachedToken extends TokenContent {
-  readonly issuer: IssuerKeys;
+  readonly issuer: TrustedIssuer;
   /** Once the issuer's keys have been fetched again, the token is verified again. */
   readonly keys: KeySet;
 }
 
-const OPTIONS = ['issuer', 'audience', 'jwksUri', 'tokenType', 'clockToleranceSeconds'];
+/** Entra ID lists up to 200 groups, and each takes 52 characters of the token. */
+const MAX_TOKEN_LENGTH = 16_384;
+const OPTIONS = ['issuer', 'audience', 'tokenType', 'clockToleranceSeconds'];
 
 /** Verifies the signed access tokens of OpenID Connect issuers. It fetches nothing until one comes. */
 export function jwtIssuer(options: JwtIssuerOptions): IssuerVerifier {
   checkOptions('jwtIssuer', options, [
     ...OPTIONS,
+    ...ISSUER_OPTIONS,
     ...KEY_OPTIONS,
     ...MAPPING_OPTIONS,
     ...TOKEN_LIMITS,
@@ -64,35 +61,56 @@ export function jwtIssuer(options: JwtIssuerOptions): IssuerVerifier {
     );
   }
   const audiences = textListOption('audience', options.audience);
-  const issuers = keysByIssuer(options);
+  const names = [...new Set(textListOption('issuer', options.issuer))];
+  const issuers = trustedIssuers(names, options);
   const { timeoutMs } = keySettings(options);
   const checkKind = tokenKindCheck(options);
   const tolerance = integerOption('clockToleranceSeconds', options.clockToleranceSeconds, 30, 0);
-  const toIdentity = identityMapper(options, issuers.size > 1);
+  const toIdentity = identityMapper(
+    options,
+    names.length > 1 || issuers.some((one) => one.isMultiTenant),
+  );
   const toPrincipal = functionOption('toPrincipal', options.toPrincipal);
-  const cache = new TokenCache<CachedToken>(options);
+  const cache = new TokenCache<CachedToken>({
+    ...options,
+    maxTokenLength: integerOption('maxTokenLength', options.maxTokenLength, MAX_TOKEN_LENGTH),
+  });
 
   function read(token: string): Awaitable<TokenContent> {
     // Unverified as yet, but it only picks among our own list, and the signature then covers it.
-    const issuer = issuers.get(peek(token, 1).iss);
+    const { iss } = peek(token, 1);
+    const issuer = issuers.find((one) => one.isNamed(iss));
     if (!issuer) throw invalidToken("The token's issuer is missing or wrong");
     const header = peek(token, 0);
-    return after(issuer.check(token, header), ({ claims, keys }) => {
+    return after(issuer.verify(token, header), ({ claims, keys }) => {
       checkKind(header, claims);
-      checkAudience(claims, audiences);
+      checkAudience({ aud: audienceOf(claims) }, audiences);
       const validity = validityOf(claims, tolerance);
-      const entry = { identity: toIdentity(claims), validity, issuer, keys };
-      cache.set(token, entry);
-      return entry;
+      // An expired token must not make us call resolveClaims.
+      checkValidity(validity);
+      return after(issuer.completeClaims(claims, token), (complete) => {
+        const entry = { identity: toIdentity(complete), validity, issuer, keys };
+        const resolved = complete === claims ? 0 : JSON.stringify(complete).length;
+        cache.set(token, entry, token.length + resolved);
+        return entry;
+      });
+    });
+  }
+
+  function reuse(token: string, cached: CachedToken): Awaitable<TokenContent> {
+    const { issuer, identity } = cached;
+    return after(issuer.keys.current(), (keys) => {
+      if (keys !== cached.keys) return read(token);
+      return issuer.isMultiTenant
+        ? after(issuer.checkTenant(identity.claims), () => cached)
+        : cached;
     });
   }
 
   return selfTimed<IssuerVerifier>({
     verify(token) {
       const cached = cache.get(token);
-      const content = cached
-        ? after(cached.issuer.current(), (keys) => (keys === cached.keys ? cached : read(token)))
-        : read(token);
+      const content = cached ? reuse(token, cached) : read(token);
       return after(content, ({ identity, validity }) => {
         checkValidity(validity);
         return authenticationFor(token, identity, toPrincipal, timeoutMs);
@@ -101,18 +119,24 @@ export function jwtIssuer(options: JwtIssuerOptions): IssuerVerifier {
   });
 }
 
-function keysByIssuer(options: JwtIssuerOptions): Map<unknown, IssuerKeys> {
-  const settings = keySettings(options);
-  const names = textListOption('issuer', options.issuer);
-  if (options.jwksUri !== undefined) {
-    const url = safeUrlOption('jwksUri', options.jwksUri);
-    const shared = new IssuerKeys(() => url, settings);
-    return new Map(names.map((name) => [name, shared]));
+/** Issuers that are named in full come first, so that `allowedTenants` is not asked about them. */
+function trustedIssuers(names: readonly string[], options: JwtIssuerOptions): TrustedIssuer[] {
+  const distinct = names.filter((name) => !names.some((other) => isOtherSpelling(name, other)));
+  if (
+    options.discoveryUri !== undefined &&
+    (distinct.length > 1 || options.jwksUri !== undefined)
+  ) {
+    throw new ConfigurationError(
+      'discoveryUri is for one issuer with no jwksUri. For several, give bearerToken a jwtIssuer for each.',
+    );
   }
-  return new Map(
-    names.map((name) => {
-      const discovery = new Discovery(name, settings.timeoutMs, settings.cooldownMs);
-      return [name, new IssuerKeys(() => discovery.endpoint('jwks_uri'), settings)];
-    }),
-  );
+  const isTemplate = (name: string): boolean => name.includes(TENANT_PLACEHOLDER);
+  const issuers: TrustedIssuer[] = [];
+  for (const name of distinct.sort((a, b) => Number(isTemplate(a)) - Number(isTemplate(b)))) {
+    const isForOthers = !isTemplate(name) && distinct.some(isTemplate);
+    const own = isForOthers ? { ...options, allowedTenants: undefined } : options;
+    const keys = options.jwksUri === undefined ? undefined : issuers[0]?.keys;
+    issuers.push(new TrustedIssuer(name, own, { keys }));
+  }
+  return issuers;
 }

@@ -1,6 +1,7 @@
 import { after } from '../core/awaitable.js';
 import { AuthenticationServiceException, ConfigurationError } from '../core/exceptions.js';
 import {
+  booleanOption,
   checkOptions,
   functionOption,
   integerOption,
@@ -15,10 +16,16 @@ import { type ClaimMappingOptions, identityMapper, MAPPING_OPTIONS } from './cla
 import { Discovery } from './discovery.js';
 import { fetchJson, safeUrlOption } from './http.js';
 import type { IssuerVerifier } from './jwt-issuer.js';
+import { claimCompleter } from './left-out-claims.js';
 import { checkIntrospectedKind } from './token-kind.js';
+import type { IssuerOptions } from './trusted-issuer.js';
 
 /** Options of `tokenIntrospection`. Give `issuer`, `introspectionUri` or both. */
-export interface TokenIntrospectionOptions extends ClaimMappingOptions, TokenLimits {
+export interface TokenIntrospectionOptions
+  extends
+    ClaimMappingOptions,
+    TokenLimits,
+    Pick<IssuerOptions, 'discoveryUri' | 'allowPlaintext' | 'resolveClaims'> {
   /** Its discovery document names the endpoint. An answer that has an `iss` must match it. */
   readonly issuer?: string;
   readonly introspectionUri?: string;
@@ -44,6 +51,7 @@ interface Answer extends TokenContent {
 const OPTIONS = [
   ...['issuer', 'introspectionUri', 'clientId', 'clientSecret', 'audience'],
   ...['cacheSeconds', 'clockToleranceSeconds', 'maxPendingCalls', 'timeoutMs'],
+  ...['discoveryUri', 'allowPlaintext', 'resolveClaims'],
 ];
 /** RFC 6750, section 2.1. */
 const BEARER_SYNTAX = /^[\w.~+/-]+=*$/;
@@ -65,6 +73,7 @@ export function tokenIntrospection(options: TokenIntrospectionOptions): IssuerVe
   const tolerance = integerOption('clockToleranceSeconds', options.clockToleranceSeconds, 30, 0);
   const maxPending = integerOption('maxPendingCalls', options.maxPendingCalls, 256);
   const toIdentity = identityMapper(options);
+  const completeClaims = claimCompleter(options.resolveClaims, timeoutMs);
   const toPrincipal = functionOption('toPrincipal', options.toPrincipal);
   const cache = new TokenCache<Answer>(options);
   const pending = new Map<string, Promise<Answer>>();
@@ -78,8 +87,9 @@ export function tokenIntrospection(options: TokenIntrospectionOptions): IssuerVe
     if (audiences) checkAudience(claims, audiences);
     // The issuer vouches for the token anew after each `cacheSeconds`, so it needs no `exp`.
     const validity = validityOf({ exp: NO_EXPIRY, ...claims }, tolerance);
-    const answer = { identity: toIdentity(claims), validity, askedAt };
-    if (cacheMs > 0) cache.set(token, answer, token.length + JSON.stringify(claims).length);
+    const complete = await completeClaims(claims, token);
+    const answer = { identity: toIdentity(complete), validity, askedAt };
+    if (cacheMs > 0) cache.set(token, answer, token.length + JSON.stringify(complete).length);
     return answer;
   }
 
@@ -110,7 +120,7 @@ function introspector(
   options: TokenIntrospectionOptions,
   timeoutMs: number,
 ): (token: string) => Promise<Claims> {
-  const { issuer, introspectionUri } = options;
+  const { issuer, introspectionUri, discoveryUri } = options;
   const clientId = textOption('clientId', options.clientId);
   const clientSecret = textOption('clientSecret', options.clientSecret);
   if (!clientId || !clientSecret || (issuer ?? introspectionUri) === undefined) {
@@ -118,10 +128,14 @@ function introspector(
       'tokenIntrospection needs clientId, clientSecret, and issuer or introspectionUri.',
     );
   }
+  if (introspectionUri !== undefined && discoveryUri !== undefined) {
+    throw new ConfigurationError('Give introspectionUri or discoveryUri, not both.');
+  }
+  const allowPlaintext = booleanOption('allowPlaintext', options.allowPlaintext, false);
   const source =
     introspectionUri === undefined
-      ? new Discovery(issuer, timeoutMs)
-      : safeUrlOption('introspectionUri', introspectionUri);
+      ? new Discovery(issuer, { timeoutMs, allowPlaintext }, undefined, discoveryUri)
+      : safeUrlOption('introspectionUri', introspectionUri, allowPlaintext);
   // RFC 6749, section 2.3.1: each half is form-encoded first.
   const authorization = `Basic ${btoa(`${encodeURIComponent(clientId)}:${encodeURIComponent(clientSecret)}`)}`;
   return async (token) => {

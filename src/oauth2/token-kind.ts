@@ -47,6 +47,11 @@ export function checkIntrospectedKind(answer: Claims, hasAudience: boolean): voi
   }
 }
 
+/** Whom a token is for. Cognito's access tokens have no `aud`, and name only their app client. */
+export function audienceOf({ aud, token_use: use, client_id: client }: Claims): unknown {
+  return aud === undefined && use === 'access' && typeof client === 'string' ? client : aud;
+}
+
 /** What the token calls itself. Keycloak writes `typ`; Cognito and Hydra write `token_use`. */
 function labelledKind({ typ, token_use: use, token_type: type }: Claims): Kind | undefined {
   const labels = [typ, use, type].filter((label) => typeof label === 'string');

@@ -69,7 +69,7 @@ describe('is refused:', () => {
     ['no user', { sub: undefined }, {}, /no user/],
     ['an unknown crit', {}, { crit: ['policy'], policy: 1 }, /critical/],
     ['an unknown kid', {}, { kid: 'b' }, /No key/],
-    ['an oversized token', { pad: 'x'.repeat(8192) }, {}, /too long/],
+    ['an oversized token', { pad: 'x'.repeat(16_384) }, {}, /too long/],
     ['a token bound to a key', { cnf: { jkt: 'x' } }, {}, /bound to a key/],
     ['a logout token, by its header', {}, { typ: 'logout+jwt' }, /type/],
     ['a logout token, by its events', { events: { logout: {} } }, {}, /not an access/],
