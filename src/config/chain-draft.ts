@@ -20,6 +20,7 @@ import type { AuthenticationEntryPoint, Challenge } from '../web/exception-trans
 import { type Filter, FILTER_POSITIONS, type FilterPosition } from '../web/filter.js';
 import { type AccountLimiter, accountLimiter } from '../web/login/account-limiter.js';
 import { checkMechanism } from '../web/login/check-mechanism.js';
+import { addReposting } from '../web/login/cross-site-post.js';
 import type { LoginListener, LoginPolicy } from '../web/login/hooks.js';
 import { mechanismFilter } from '../web/login/mechanism-filter.js';
 import type { LoginMechanism } from '../web/login/mechanism.js';
@@ -28,6 +29,7 @@ import { userLogins } from '../web/login/user-logins.js';
 import { accountPage } from '../web/pages/account-page.js';
 import type { RequestCheck } from '../web/request-checks.js';
 import type { SessionSettings } from '../web/session/settings.js';
+import { endpointMatcher } from '../web/matching/endpoint-path.js';
 import { antMatchers } from '../web/matching/request-matcher.js';
 
 /** What is settled about a chain before any configurer runs. */
@@ -112,6 +114,7 @@ export class ChainDraft implements ChainBuilder {
   addLoginMechanism(mechanism: LoginMechanism): void {
     checkMechanism(mechanism);
     this.addFilterAt(mechanismFilter(mechanism, this), mechanism.position ?? 'username-password');
+    addReposting(this, mechanism);
     this.mechanisms.push(mechanism);
   }
 
@@ -154,7 +157,8 @@ export class ChainDraft implements ChainBuilder {
     // By then the caller is known, and a refusal gets the chain's usual answer.
     this.addFilterAfter(filter, 'exception-translation');
     if (endpoint.ignoresCookies !== true) return;
-    this.ignoreCookiesWhen((request) => request.method === method && request.rawPath === path);
+    const match = endpointMatcher(path);
+    this.ignoreCookiesWhen((request) => request.method === method && !!match(request.rawPath));
   }
 
   addAccountSection(section: AccountSection): void {

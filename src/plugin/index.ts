@@ -31,7 +31,13 @@ export type {
   LoginPolicy,
 } from '../web/login/hooks.js';
 export type { UserLogins } from '../web/login/user-logins.js';
-export type { FailureOutcome, LoginMechanism, LoginProof } from '../web/login/mechanism.js';
+export type {
+  FailureOutcome,
+  LoginMechanism,
+  LoginProof,
+  MechanismEndpoint,
+} from '../web/login/mechanism.js';
+export type { ProviderLogout, ProviderSession } from '../web/login/provider-session.js';
 export type {
   LoginField,
   LoginForm,
@@ -97,6 +103,7 @@ export { type CookieSettings, NamedCookie } from '../web/http/named-cookie.js';
 // Pages in the shared layout.
 export { browserPath } from '../web/http/addresses.js';
 export { sectionHtml } from '../web/pages/account-page.js';
+export { type AutoPost, sendAutoPost } from '../web/pages/auto-post.js';
 export { formHtml, type FormOptions } from '../web/pages/forms.js';
 export { type Html, html, type HtmlValue } from '../web/pages/html.js';
 export { type Page, sendPage } from '../web/pages/layout.js';

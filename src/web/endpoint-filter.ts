@@ -21,18 +21,19 @@ import { RequestContext } from './login/request-context.js';
 import { wantsJson } from './login/requests.js';
 import { verifyLogin } from './login/verify.js';
 import { CONTINUE, noteWantedPage, redirectToLoginStep } from './login/wanted-page.js';
+import { endProviderSession } from './logout/single-logout.js';
+import { endpointMatcher, withoutParameter } from './matching/endpoint-path.js';
 import { checkNotCutOff } from './session/cut-offs.js';
 import { loginsOf, sessionOf } from './session/session-support.js';
 
 const FIELDS = 'name method path access returnTo ignoresCookies maxBodyBytes handle'.split(' ');
-const PARAMETER = /(?<=\/)\{\w+\}$/;
 
 /** The filter that answers one of a plug-in's endpoints. */
 export function endpointFilter(endpoint: PluginEndpoint, routePrefix: string): BuiltInFilter {
   checkEndpoint(endpoint);
   const { name, method, returnTo } = endpoint;
   const path = routePrefix + endpoint.path;
-  const stem = path.replace(PARAMETER, '');
+  const match = endpointMatcher(path);
   const maxBodyBytes = integerOption('maxBodyBytes', endpoint.maxBodyBytes, 16 * 1024);
 
   async function answer(exchange: Exchange, parameter: string | undefined): Promise<void> {
@@ -55,11 +56,8 @@ export function endpointFilter(endpoint: PluginEndpoint, routePrefix: string): B
     name,
     (exchange, next) => {
       const { request } = exchange;
-      // Any other spelling of the path is left to the rules.
-      if (request.method !== method || !request.rawPath.startsWith(stem)) return next(exchange);
-      const rest = request.rawPath.slice(stem.length);
-      const isOurs = stem === path ? rest === '' : /^[\w~=-]+$/.test(rest);
-      return isOurs ? answer(exchange, rest || undefined) : next(exchange);
+      const found = request.method === method && match(request.rawPath);
+      return found ? answer(exchange, found.parameter) : next(exchange);
     },
     [{ method, path }],
   );
@@ -108,6 +106,9 @@ class EndpointRequestContext extends RequestContext implements EndpointContext {
   readonly verify = (token: Authentication): Promise<Authentication> =>
     verifyLogin(this.#exchange, token);
 
+  readonly endProviderSession: EndpointContext['endProviderSession'] = (logout) =>
+    endProviderSession(this.#exchange, logout);
+
   readonly admit = async (given: Authentication): Promise<Authentication> => {
     const exchange = this.#exchange;
     const { authentication, required } = await passGate(exchange, this, identify(exchange, given));
@@ -140,7 +141,7 @@ async function readBody({ request }: Exchange, maxBodyBytes: number): Promise<Bo
 
 function checkEndpoint(endpoint: PluginEndpoint): void {
   checkOptions('An endpoint', endpoint, FIELDS);
-  const { name, method, path, access, ignoresCookies } = endpoint;
+  const { name, method, path, access } = endpoint;
   const fail = (fix: string): never => {
     throw new ConfigurationError(`The endpoint "${name}" ${fix}.`);
   };
@@ -149,7 +150,6 @@ function checkEndpoint(endpoint: PluginEndpoint): void {
   }
   if (!['GET', 'POST', 'DELETE'].includes(method)) fail('needs the method GET, POST or DELETE');
   if (access !== 'account' && access !== 'anyone') fail("needs access: 'account' or 'anyone'");
-  pathOption(`${name}'s path`, String(path).replace(PARAMETER, ''), '/account/phone');
+  pathOption(`${name}'s path`, withoutParameter(String(path)), '/account/phone');
   pathOption(`${name}'s returnTo`, endpoint.returnTo, '/account');
-  if (ignoresCookies && PARAMETER.test(path)) fail('cannot both ignore cookies and have a {name}');
 }

@@ -1,6 +1,7 @@
 import type { Authentication } from '../core/authentication.js';
 import type { Awaitable } from '../core/awaitable.js';
 import type { LoginContext } from './login/context.js';
+import type { ProviderLogout } from './login/provider-session.js';
 import type { Html } from './pages/html.js';
 
 /** What an endpoint is handed. */
@@ -20,6 +21,11 @@ export interface EndpointContext extends LoginContext {
    * token. It rejects if a policy wants another factor, or `revokeAll` came after `signedInAt`.
    */
   readonly admit: (authentication: Authentication) => Promise<Authentication>;
+  /**
+   * Ends the logins that gave this `providerSession`, with their remember-me cookies. Verify the
+   * provider's message first. False, with nothing ended, if that message has been used before.
+   */
+  readonly endProviderSession: (logout: ProviderLogout) => Promise<boolean>;
 }
 
 /** A request that a plug-in answers, and that is no login. It passes the CSRF check; rules never see it. */

@@ -121,7 +121,7 @@ export function csrf(options: CsrfOptions = {}): SecurityConfigurer {
         if (cookies && (options.mode || !isSafe || request.header('authorization') === undefined)) {
           cookies.issue(exchange);
         }
-        if (isSafe || isOwnLogout(exchange)) return next(exchange);
+        if (isSafe || isOwnLogout(exchange) || isProviderAnswer(exchange)) return next(exchange);
         const checked = attempt(
           () => after(isIgnored(exchange), (ignored) => (ignored ? undefined : check(exchange))),
           (error) => {
@@ -175,6 +175,17 @@ function isOwnLogout({ request, chain }: Exchange): boolean {
   const site = request.header('sec-fetch-site');
   if (site !== undefined) return site === 'same-origin';
   return request.header('origin') !== undefined && isFromOwnOrigin(request, true);
+}
+
+/** The mechanism ties such a form to the browser by a state of its own. */
+function isProviderAnswer({ request, chain }: Exchange): boolean {
+  if (request.method !== 'POST' || !chain) return false;
+  const { crossSitePaths, formPaths } = chain.parts.logins.pages;
+  const { rawPath } = request;
+  // A form with a fixed path keeps its check, even where a `{name}` would match it.
+  return formPaths.hasFixed(rawPath)
+    ? crossSitePaths.hasFixed(rawPath)
+    : crossSitePaths.has(rawPath);
 }
 
 function report({ request, authentication }: Exchange, error: CsrfException): void {

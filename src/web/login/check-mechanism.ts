@@ -1,6 +1,7 @@
 import { ConfigurationError } from '../../core/exceptions.js';
 import { isFactorKind } from '../../core/identity/codec.js';
 import { checkOptions, functionOption, synchronousFunction } from '../../core/options.js';
+import { withoutParameter } from '../matching/endpoint-path.js';
 import type { LoginMechanism } from './mechanism.js';
 import { fieldName, isLocalTarget, pathOption, urlOption } from './names.js';
 
@@ -39,9 +40,15 @@ export function checkMechanism(mechanism: LoginMechanism): void {
     fail("would forget each login at once. Use lasts: 'session', or answer it in onSuccess");
   }
   if (factor !== undefined && !isFactorKind(factor)) fail("needs a factor such as 'sms-code'");
-  for (const { method, path } of endpoints ?? []) {
+  for (const { method, path, crossSiteFields } of endpoints ?? []) {
     if (method !== 'GET' && method !== 'POST') fail('can have only GET and POST endpoints');
-    pathOption(`${name}'s endpoint`, path ?? null, '/login/code');
+    const stem = typeof path === 'string' ? withoutParameter(path) : null;
+    pathOption(`${name}'s endpoint`, stem, '/login/code');
+    if (crossSiteFields === undefined) continue;
+    if (method !== 'POST' || !Array.isArray(crossSiteFields)) {
+      fail("can have crossSiteFields only on a POST, as a list such as ['code', 'state']");
+    }
+    for (const field of crossSiteFields) fieldName(`${name}'s field`, field ?? null, 'code');
   }
   pathOption(`${name}'s challengePage`, mechanism.challengePage, '/login/code');
   checkSlot(mechanism, fail);

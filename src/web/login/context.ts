@@ -90,6 +90,8 @@ export interface AttemptLimiter {
 export interface MechanismContext extends LoginContext {
   /** A text field of the form or JSON body that was posted to an endpoint. */
   readonly field: (name: string) => string | undefined;
+  /** The last segment of an endpoint's path that ends in `/{name}`, as it was sent. */
+  readonly parameter?: string | undefined;
   readonly limiter: AttemptLimiter;
   /** Asks the chain's manager, which throttles and publishes. Anything but a verified token rejects. */
   readonly verify: (token: Authentication) => Promise<Authentication>;

@@ -1,5 +1,6 @@
 import { ConfigurationError } from '../../core/exceptions.js';
-import type { LoginMechanism } from './mechanism.js';
+import { type EndpointPaths, endpointPaths } from '../matching/endpoint-path.js';
+import type { LoginMechanism, MechanismEndpoint } from './mechanism.js';
 import type { LoginForm, LoginLink, LoginPageHelp, LoginPageSlot } from './page-slots.js';
 
 /** The login page and where it leads, from all of a chain's mechanisms. */
@@ -18,9 +19,11 @@ export interface LoginPages {
   readonly alwaysUseDefaultSuccessUrl: boolean;
   readonly failureUrl: string;
   /** The paths whose GET a mechanism answers. */
-  readonly endpointPaths: ReadonlySet<string>;
+  readonly endpointPaths: EndpointPaths;
   /** The paths whose POST a mechanism answers. */
-  readonly formPaths: ReadonlySet<string>;
+  readonly formPaths: EndpointPaths;
+  /** Those of them that another site may post to. */
+  readonly crossSitePaths: EndpointPaths;
   /** By kind of factor, where a browser gives it. */
   readonly challengePages: ReadonlyMap<string, string>;
 }
@@ -37,8 +40,8 @@ export function loginPages(
     slots.findLast((slot) => slot[name] !== undefined)?.[name];
   const page = setting('path') ?? `${routePrefix}/login`;
   const endpoints = mechanisms.flatMap((mechanism) => mechanism.endpoints ?? []);
-  const pathsFor = (method: string): Set<string> =>
-    new Set(endpoints.filter((one) => one.method === method).map(({ path }) => path));
+  const pathsOf = (applies: (endpoint: MechanismEndpoint) => boolean): EndpointPaths =>
+    endpointPaths(endpoints.filter(applies).map(({ path }) => path));
   const challengePages = new Map<string, string>();
   for (const { factor, challengePage, loginPage } of mechanisms) {
     const path = challengePage ?? (loginPage?.forms?.length ? page : undefined);
@@ -56,8 +59,9 @@ export function loginPages(
     defaultSuccessUrl: setting('defaultSuccessUrl') ?? '/',
     alwaysUseDefaultSuccessUrl: setting('alwaysUseDefaultSuccessUrl') ?? false,
     failureUrl: setting('failureUrl') ?? `${page}?error`,
-    endpointPaths: pathsFor('GET'),
-    formPaths: pathsFor('POST'),
+    endpointPaths: pathsOf(({ method }) => method === 'GET'),
+    formPaths: pathsOf(({ method }) => method === 'POST'),
+    crossSitePaths: pathsOf(({ crossSiteFields }) => crossSiteFields !== undefined),
     challengePages,
   };
 }

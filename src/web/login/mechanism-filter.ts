@@ -18,12 +18,13 @@ import { IDENTIFICATION_FAILURE, translateError } from '../exception-translation
 import type { Exchange } from '../exchange.js';
 import { type BodyFields, readBodyFields } from '../http/body-fields.js';
 import { dropLogin, SIGNED_OUT } from '../logout/sign-out.js';
+import { endpointMatcher } from '../matching/endpoint-path.js';
 import { loginsOf, sessionOf } from '../session/session-support.js';
 import { answerFailure, answerLogin } from './answers.js';
 import type { MechanismContext } from './context.js';
 import { type Admission, identify, install, passGate } from './gate.js';
 import { MechanismLimiter } from './limiter.js';
-import type { LoginMechanism, LoginProof } from './mechanism.js';
+import type { LoginMechanism, LoginProof, MechanismEndpoint } from './mechanism.js';
 import { MechanismRequestContext } from './request-context.js';
 import { type BrowserSignIn, type SignedIn, signIn } from './sign-in.js';
 import { CONTINUE, noteWantedPage } from './wanted-page.js';
@@ -32,31 +33,62 @@ type Answer = Awaited<ReturnType<LoginMechanism['authenticate']>>;
 
 /** The filter that asks one mechanism, and takes what it has verified through the gate. */
 export function mechanismFilter(mechanism: LoginMechanism, chain: ChainBuilder): BuiltInFilter {
+  // Now, so that a wrong value fails at start-up.
+  maxBodyBytesOf(mechanism);
   const runner = new MechanismRunner(mechanism, chain);
   const { name, endpoints } = mechanism;
   if (!endpoints) return new BuiltInFilter(name, (exchange, next) => runner.pass(exchange, next));
+  const routes = endpoints.map((endpoint) => ({ endpoint, match: endpointMatcher(endpoint.path) }));
   return new BuiltInFilter(
     name,
     (exchange, next) => {
       const { method, rawPath, ignoresCookies } = exchange.request;
-      // Any other spelling of the path is left to the rules.
-      const isOurs = endpoints.some((one) => one.path === rawPath && one.method === method);
-      return isOurs && !ignoresCookies ? runner.answer(exchange) : next(exchange);
+      for (const { endpoint, match } of routes) {
+        const found = endpoint.method === method && !ignoresCookies && match(rawPath);
+        if (!found || (found.parameter !== undefined && hasFixedEndpoint(exchange))) continue;
+        return runner.answer(exchange, endpoint, found.parameter);
+      }
+      return next(exchange);
     },
-    endpoints,
+    endpoints.map(({ method, path }) => ({ method, path })),
   );
+}
+
+/** The fields that were posted to one of a mechanism's endpoints. */
+export async function readLoginBody(
+  { request }: Exchange,
+  mechanism: LoginMechanism,
+): Promise<BodyFields> {
+  const fields = await readBodyFields(request, maxBodyBytesOf(mechanism));
+  if (fields.extent === 'whole') return fields;
+  const fault = fields.extent === 'partial' ? 'too large' : 'not what its Content-Type says';
+  throw new RequestRejectedException(`The login's body is ${fault}`);
+}
+
+function maxBodyBytesOf({ maxBodyBytes }: LoginMechanism): number {
+  return integerOption('maxBodyBytes', maxBodyBytes, 16 * 1024);
+}
+
+/** A fixed path wins over one with a `{name}`, whichever mechanism comes first. */
+function hasFixedEndpoint({ request, chain }: Exchange): boolean {
+  const { endpointPaths, formPaths } = loginsOf(chain).pages;
+  return (request.method === 'GET' ? endpointPaths : formPaths).hasFixed(request.rawPath);
+}
+
+/** Another site must not choose the page to go to, or whether the user is remembered. */
+function onlyFields(fields: BodyFields, names: readonly string[] | undefined): BodyFields {
+  if (!names) return fields;
+  return { ...fields, get: (name) => (names.includes(name) ? fields.get(name) : undefined) };
 }
 
 class MechanismRunner {
   readonly #mechanism: LoginMechanism;
   readonly #limiter: MechanismLimiter;
-  readonly #maxBodyBytes: number;
   readonly #timeoutMs: number;
 
   constructor(mechanism: LoginMechanism, chain: ChainBuilder) {
     this.#mechanism = mechanism;
     this.#limiter = new MechanismLimiter(mechanism, chain);
-    this.#maxBodyBytes = integerOption('maxBodyBytes', mechanism.maxBodyBytes, 16 * 1024);
     this.#timeoutMs = chain.timeoutMs;
   }
 
@@ -83,11 +115,24 @@ class MechanismRunner {
   }
 
   /** Answers a request to one of the mechanism's endpoints. */
-  async answer(exchange: Exchange): Promise<void> {
+  async answer(
+    exchange: Exchange,
+    endpoint: MechanismEndpoint,
+    parameter: string | undefined,
+  ): Promise<void> {
     const mechanism = this.#mechanism;
     const { request, response } = exchange;
-    const fields = request.method === 'POST' ? await this.#readBody(exchange) : undefined;
-    const context = new MechanismRequestContext(exchange, mechanism.name, this.#limiter, fields);
+    const fields =
+      request.method === 'POST'
+        ? onlyFields(await readLoginBody(exchange, mechanism), endpoint.crossSiteFields)
+        : undefined;
+    const context = new MechanismRequestContext(
+      exchange,
+      mechanism.name,
+      this.#limiter,
+      fields,
+      parameter,
+    );
     noteWantedPage(exchange, fields?.get(CONTINUE));
     // What a handler throws is the application's own error, and no failed login.
     let isVetoed = false;
@@ -104,7 +149,7 @@ class MechanismRunner {
       noteWantedPage(exchange, proof.wantedPage);
       done = await signIn(exchange, context, {
         ...proof,
-        factor: mechanism.factor,
+        factor: proof.factor ?? mechanism.factor,
         formId: fields && formIdOf(exchange, fields),
         rememberMe: asksToBeRemembered(exchange, fields),
         ...(mechanism.onSuccess && { approve }),
@@ -148,11 +193,15 @@ class MechanismRunner {
     const { lasts, factor } = this.#mechanism;
     if (lasts === 'request') {
       const token = tokenIn(answer);
-      const admission = passGate(exchange, context, identify(exchange, token, factor));
+      const admission = passGate(
+        exchange,
+        context,
+        identify(exchange, token, factorIn(answer) ?? factor),
+      );
       if (!isPromiseLike(admission)) return this.#install(exchange, admission, token);
       return after(admission, (settled) => this.#install(exchange, settled, token));
     }
-    const proof = { ...(proofIn(answer) as LoginProof), factor };
+    const proof = { ...(proofIn(answer) as LoginProof), factor: factorIn(answer) ?? factor };
     const canSave = sessionOf(exchange).writable;
     return signIn(exchange, context, canSave ? proof : { ...proof, lasts: 'request' });
   }
@@ -182,13 +231,6 @@ class MechanismRunner {
       return next(exchange);
     });
   }
-
-  async #readBody({ request }: Exchange): Promise<BodyFields> {
-    const fields = await readBodyFields(request, this.#maxBodyBytes);
-    if (fields.extent === 'whole') return fields;
-    const fault = fields.extent === 'partial' ? 'too large' : 'not what its Content-Type says';
-    throw new RequestRejectedException(`The login's body is ${fault}`);
-  }
 }
 
 function isUnknown(exchange: Exchange): boolean {
@@ -202,17 +244,23 @@ function tokenIn(answer: Authentication | LoginProof): Authentication {
   return isProof ? (answer as LoginProof).authentication : (answer as Authentication);
 }
 
+function factorIn(answer: Authentication | LoginProof): string | undefined {
+  return tokenIn(answer) === answer ? undefined : (answer as LoginProof).factor;
+}
+
 function proofIn(answer: Answer): LoginProof | undefined {
   if (answer === null || answer === undefined) return undefined;
   const authentication = tokenIn(answer);
   if (authentication === answer) return { authentication };
   const proof = answer as LoginProof;
-  const { sessionValues, wantedPage, provedAt, lasts } = proof;
+  const { sessionValues, wantedPage, provedAt, factor, providerSession, lasts } = proof;
   return {
     authentication,
     sessionValues,
     wantedPage,
     provedAt,
+    factor,
+    providerSession,
     lasts,
     confirm: () => proof.confirm?.(),
   };

@@ -8,6 +8,16 @@ import type { Endpoint, FilterPosition } from '../filter.js';
 import type { SecurityResponse } from '../http/response.js';
 import type { LoginContext, MechanismContext } from './context.js';
 import type { LoginPageSlot } from './page-slots.js';
+import type { ProviderSession } from './provider-session.js';
+
+/** A request that a mechanism answers. Its path may end in one `/{name}`. */
+export interface MechanismEndpoint extends Endpoint {
+  /**
+   * For a POST from a provider's site: the fields to take. It has no CSRF check, so the mechanism must
+   * tie it to the browser. A page posts it again from this site, so that it comes with all cookies.
+   */
+  readonly crossSiteFields?: readonly string[];
+}
 
 /** A verified token, and what else a mechanism has to say about this one login. */
 export interface LoginProof {
@@ -18,6 +28,10 @@ export interface LoginProof {
   readonly wantedPage?: string | undefined;
   /** When the user gave the factor, if that was earlier and elsewhere: at a provider, say. */
   readonly provedAt?: number | undefined;
+  /** The kind of factor that this login proves, in place of the mechanism's. */
+  readonly factor?: string | undefined;
+  /** The user's session at a provider, which `endProviderSession` can later end this login by. */
+  readonly providerSession?: ProviderSession | undefined;
   /** `request` opens no session for this login, though the mechanism's others do. */
   readonly lasts?: 'request';
   /** Runs once the session is saved. If it rejects, the session is ended again. */
@@ -41,7 +55,7 @@ export interface LoginMechanism {
   /** Whether a login is kept in the browser's session, or is good for this request only. */
   readonly lasts: 'session' | 'request';
   /** The requests that it answers itself; rules never see them. Give this or `appliesTo`. */
-  readonly endpoints?: readonly Endpoint[];
+  readonly endpoints?: readonly MechanismEndpoint[];
   /** Whether a request on its way to the application carries its credentials. Only `true` counts. */
   appliesTo?(request: SecurityRequest): boolean;
   /** With `appliesTo`: ask it only if the caller is unknown, and has not just failed or signed out. */

@@ -124,12 +124,20 @@ export class RequestContext implements LoginContext {
 /** A request as one mechanism sees it. */
 export class MechanismRequestContext extends RequestContext implements MechanismContext {
   readonly limiter: AttemptLimiter;
+  readonly parameter: string | undefined;
   readonly #exchange: Exchange;
   readonly #fields: BodyFields | undefined;
 
-  constructor(exchange: Exchange, mechanism: string, limiter: AttemptLimiter, fields?: BodyFields) {
+  constructor(
+    exchange: Exchange,
+    mechanism: string,
+    limiter: AttemptLimiter,
+    fields?: BodyFields,
+    parameter?: string,
+  ) {
     super(exchange, mechanism);
     this.limiter = limiter;
+    this.parameter = parameter;
     this.#exchange = exchange;
     this.#fields = fields;
   }

@@ -17,6 +17,7 @@ import type { NewSession } from '../../stores/session-store.js';
 import type { Exchange } from '../exchange.js';
 import type { SecurityResponse } from '../http/response.js';
 import { dropLogin, tellListeners } from '../logout/sign-out.js';
+import { providerSessionValue, trackProviderSessions } from '../logout/single-logout.js';
 import { LOGIN_FAILURE, pluginAttribute, SAVED_PAGE } from '../session/attributes.js';
 import type { BrowserSession } from '../session/browser-session.js';
 import { checkNotCutOff, ownCutOff } from '../session/cut-offs.js';
@@ -33,8 +34,6 @@ import { replaceEarlierLogins } from './repeated-logins.js';
 
 /** One login of a browser, as a mechanism or `login()` hands it in. */
 export interface BrowserSignIn extends LoginProof {
-  /** The kind of factor that was just given. */
-  readonly factor?: string | undefined;
   /** Whether the user asked to be remembered. */
   readonly rememberMe?: boolean;
   /** Names the form that was submitted. Two logins of one user from the same form are one login. */
@@ -171,6 +170,10 @@ async function save(
     await checkCutOff();
     await login.confirm?.();
   };
+  const confirmSaved = async (): Promise<void> => {
+    await confirm();
+    await trackProviderSessions(exchange, authentication.name);
+  };
 
   if (evicts) await confirm();
   if (required && !sameUser && factsOf(authentication).level === 'full') {
@@ -181,18 +184,18 @@ async function save(
   let isAnnounced = false;
   try {
     exchange.authentication = undefined;
-    if (required) return await confirm();
+    if (required) return await confirmSaved();
     install(exchange, login);
     isAnnounced = true;
     const completed = { authentication, rememberMe, sameUser };
     await tellListeners(exchange.chain, (listener) => listener.loggedIn?.(context, completed));
-    if (!held) await confirm();
+    if (!held) await confirmSaved();
     await login.approve?.(held ?? exchange.response, authentication);
     if (held) {
       // The request may have run out of time meanwhile, and must then displace nobody.
       checkCanSignIn(exchange, authentication);
       await session.commit();
-      await confirm();
+      await confirmSaved();
     }
     await endDevicesOverLimit(loginsOf(exchange.chain), authentication.name).catch((err: unknown) =>
       log('warn', 'Idle devices over the limit stay until the next login.', { err }),
@@ -211,19 +214,17 @@ function replaceSession(
   login: Admitted,
   defer: boolean,
 ): Promise<void> {
-  const {
-    authentication,
-    required,
-    formId,
-    earlier,
-    rememberMe = false,
-    sessionValues = {},
-  } = login;
+  const { authentication, required, formId, earlier, rememberMe = false, providerSession } = login;
   const owner = session.login?.name;
   const inherits = owner === undefined || owner === authentication.name;
   // A remembered user may yet be asked for the password, and should then get to that page.
   const isFinal = !required && trustLevel(authentication) === 'full';
   const spent = isFinal ? [SAVED_PAGE, LOGIN_FAILURE] : [];
+  const sessionValues = {
+    ...login.sessionValues,
+    ...(providerSession &&
+      providerSessionValue(providerSession, inherits ? session.record : undefined)),
+  };
   const values = Object.entries(sessionValues).map(
     ([name, value]) => [pluginAttribute(name), value] as const,
   );

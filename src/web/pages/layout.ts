@@ -28,8 +28,8 @@ export function sendPage(page: Page): void {
   sendPageTo(requireExchange('sendPage()'), page);
 }
 
-/** `sendPage`, for the chain's own pages. */
-export function sendPageTo(exchange: Exchange, page: Page): void {
+/** `sendPage`, for the chain's own pages. `inlineScript` is the text of a script in the content. */
+export function sendPageTo(exchange: Exchange, page: Page, inlineScript?: string): void {
   const { response, chain } = exchange;
   const { name, status = 200, title, notice, data = {} } = page;
   const options = chain?.parts.pages ?? {};
@@ -38,7 +38,7 @@ export function sendPageTo(exchange: Exchange, page: Page): void {
   let document = ownDocument(options, { name, status, language, title, notice, content, data });
   if (document === undefined) {
     document = layout(exchange, page, options, language).toString();
-    response.setHeader('Content-Security-Policy', policyFor(exchange, page, options));
+    response.setHeader('Content-Security-Policy', policyFor(exchange, page, options, inlineScript));
   }
   response.setHeader('Cache-Control', 'no-store');
   response.send(status, document, 'text/html; charset=utf-8');
@@ -101,16 +101,16 @@ function policyFor(
   exchange: Exchange,
   { script }: Page,
   { logo, stylesheet }: PageOptions,
+  inlineScript: string | undefined,
 ): string {
-  const inline = stylesheetPath(exchange)
-    ? ''
-    : ` 'sha256-${createHash('sha256').update(STYLESHEET).digest('base64')}'`;
+  const inline = stylesheetPath(exchange) ? '' : ` ${hashSource(STYLESHEET)}`;
   return [
     "default-src 'none'",
     `style-src 'self'${inline}${originOf(stylesheet)}`,
     `img-src 'self' data:${originOf(logo)}${originOf(stylesheet)}`,
     ...(stylesheet ? [`font-src 'self'${originOf(stylesheet)}`] : []),
     ...(script ? ["script-src 'self'", "connect-src 'self'"] : []),
+    ...(inlineScript ? [`script-src ${hashSource(inlineScript)}`] : []),
     "base-uri 'none'",
     ...frameAncestors(exchange),
   ].join('; ');
@@ -122,6 +122,10 @@ function frameAncestors({ chain, response }: Exchange): string[] {
     return ["frame-ancestors 'none'"];
   const policy = response.defaultHeaders.find(({ key }) => key === 'content-security-policy');
   return /\bframe-ancestors\s[^;,]*/i.exec(policy?.value ?? '')?.slice(0, 1) ?? [];
+}
+
+function hashSource(text: string): string {
+  return `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
 }
 
 function originOf(url: string | undefined): string {
