@@ -84,6 +84,7 @@ export type { RequestCheck, RequestNotes } from '../web/request-checks.js';
 // Accounts and their mail.
 export { accountLabel } from '../core/account-label.js';
 export { normalizeEmail } from '../core/email-address.js';
+export {
   composeMail,
   deliverMail,
   type Mail,
