@@ -40,6 +40,21 @@ export class RoleHierarchy {
   }
 }
 
+/**
+ * Those of `granted` that `held` covers. With a hierarchy, one that it does not cover gives way to
+ * what both imply: a key for an administrator who is now staff keeps the rights of staff.
+ */
+export function commonAuthorities(
+  granted: readonly string[],
+  held: readonly string[],
+  hierarchy?: RoleHierarchy,
+): string[] {
+  const covered = new Set(hierarchy?.reachable(held) ?? held);
+  const isCovered = (authority: string): boolean => covered.has(authority);
+  const lost = granted.filter((authority) => !isCovered(authority));
+  return [...new Set([...granted, ...(hierarchy?.reachable(lost) ?? [])])].filter(isCovered);
+}
+
 /** Refuses anything but a `RoleHierarchy`, its text included. */
 export function requireHierarchy(value: unknown): RoleHierarchy {
   if (value instanceof RoleHierarchy) return value;

@@ -1,6 +1,9 @@
 import type { AuthenticationManager } from '../authentication/authentication-manager.js';
 import type { AttemptLimit } from '../authentication/throttle/options.js';
 import { type UserLookup, userLookup, userSourceOf } from '../authentication/user-lookup.js';
+import type { AccessDecisionManager } from '../authorization/decision-managers.js';
+import type { RoleHierarchy } from '../authorization/role-hierarchy.js';
+import type { RuleSettings } from '../authorization/rule-settings.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import type { Messages } from '../core/messages.js';
 import { methodOf, synchronousFunction } from '../core/options.js';
@@ -10,6 +13,7 @@ import { InMemoryRecordStore } from '../stores/memory/record-store.js';
 import { realmRecords } from '../stores/realm-records.js';
 import type { RecordStore } from '../stores/record-store.js';
 import type { Stores } from '../stores/stores.js';
+import { accessRule } from '../web/authorization/access-rule.js';
 import { FIXED_DEMANDS } from '../web/authorization/demands.js';
 import type { RuleDeclaration } from '../web/authorization/rule-dsl.js';
 import type { ChainBuilder, RequireUsersOptions } from '../web/chain-builder.js';
@@ -39,11 +43,15 @@ export interface ChainBasics extends Pick<
 > {
   readonly manager: AuthenticationManager | undefined;
   readonly sessions: SessionSettings;
+  readonly ruleSettings: RuleSettings;
+  readonly decisions: AccessDecisionManager;
 }
 
 /** Collects what the configurers add during one `build()`. */
 export class ChainDraft implements ChainBuilder {
   readonly rolePrefix: string;
+  readonly roleHierarchy: RoleHierarchy | undefined;
+  readonly accessRule: ChainBuilder['accessRule'];
   readonly messages: Messages | undefined;
   readonly timeoutMs: number;
   readonly routePrefix: string;
@@ -71,6 +79,9 @@ export class ChainDraft implements ChainBuilder {
   constructor(basics: ChainBasics) {
     const { policy, cookie } = basics.sessions;
     this.rolePrefix = basics.rolePrefix;
+    this.roleHierarchy = basics.ruleSettings.roleHierarchy;
+    this.accessRule = (label, rule) =>
+      accessRule(label, rule, basics.ruleSettings, basics.decisions);
     this.messages = basics.messages;
     this.timeoutMs = basics.timeoutMs;
     this.routePrefix = basics.routePrefix;

@@ -270,8 +270,11 @@ export class HttpSecurity {
   build(): SecurityFilterChain {
     this.#built = true;
     const settings = this.#settings;
+    const manager = this.#accessDecisionManager ?? new AffirmativeBased(defaultVoters(settings));
     const basics = {
       ...settings,
+      ruleSettings: settings,
+      decisions: manager,
       messages: this.#messages,
       routePrefix: this.#routePrefix,
       realm: this.#realm,
@@ -293,7 +296,6 @@ export class HttpSecurity {
       demand: FIXED_DEMANDS.authenticated,
       declaredAt,
     };
-    const manager = this.#accessDecisionManager ?? new AffirmativeBased(defaultVoters(settings));
     const rules = new UrlRules(
       draft.impliedRules,
       this.#rules.length > 0 ? this.#rules : [defaultRule],

@@ -42,6 +42,12 @@ export interface SecurityEventMap {
     /** The caller, if there is one. */
     readonly authentication: Authentication | undefined;
   };
+  /** One of a user's API keys was made or revoked. */
+  'api-key-change': {
+    readonly username: string;
+    readonly id: string;
+    readonly change: 'created' | 'revoked';
+  };
   /** A rule refused a request (`GET /admin`) or a method (`Orders.cancel`). */
   denied: {
     readonly authentication: Authentication | undefined;
@@ -68,6 +74,7 @@ const channels = {
   logout: channel('wardkeep:logout'),
   'factor-change': channel('wardkeep:factor-change'),
   'account-change': channel('wardkeep:account-change'),
+  'api-key-change': channel('wardkeep:api-key-change'),
   denied: channel('wardkeep:denied'),
 } satisfies Record<keyof SecurityEventMap, unknown>;
 

@@ -57,6 +57,11 @@ export function currentRequest(): SecurityRequest | undefined {
   return storage.getStore()?.exchange?.request;
 }
 
+/** The realm of the chain that took the request being served, if it has one. */
+export function currentRealm(): string | undefined {
+  return storage.getStore()?.exchange?.realm;
+}
+
 /** Hands `value` to whatever `action` calls, through any wrappers. The caller stays the same. */
 export function runWithValue<Value, Result>(
   key: StateKey<Value>,

@@ -84,7 +84,7 @@ export class TokenProvider implements TokenVerifier {
 
   constructor(options: TokenProviderOptions) {
     checkOptions('TokenProvider', options, PROVIDER_OPTIONS);
-    const { secret, base64Secret, keys, algorithm, reloadUser, revocation, refresh } = options;
+    const { secret, base64Secret, keys, algorithm, revocation, refresh } = options;
     if ([secret, base64Secret, keys].filter((given) => given !== undefined).length !== 1) {
       throw new ConfigurationError(
         'TokenProvider needs exactly one of: secret, base64Secret, keys.',
@@ -104,7 +104,7 @@ export class TokenProvider implements TokenVerifier {
     this.#toPrincipal = functionOption('toPrincipal', options.toPrincipal);
 
     const timeoutMs = (this.#timeoutMs = integerOption('timeoutMs', options.timeoutMs, 5000));
-    if (reloadUser !== undefined) this.#checkUser = userCheck(reloadUser, timeoutMs);
+    this.#checkUser = userCheck(options, timeoutMs);
     if (revocation !== undefined) this.#revocations = new Revocations(revocation, timeoutMs);
     if (refresh === undefined) return;
     const { toleranceSeconds } = this.#format;
@@ -176,8 +176,8 @@ export class TokenProvider implements TokenVerifier {
     const { renewed, successor } = await this.#requireRefreshTokens('refresh').redeem(
       refreshToken,
       async (login) => {
-        const claims = loginClaims(login);
-        const { authorities } = (await this.#checkUser?.(login.username, claims)) ?? login;
+        const token = { ...login, claims: loginClaims(login) };
+        const { authorities } = (await this.#checkUser?.(token, login.facts)) ?? login;
         return this.#accessToken({ ...login, authorities });
       },
     );
@@ -249,7 +249,7 @@ export class TokenProvider implements TokenVerifier {
     token: string,
     { identity, facts }: TokenContent,
   ): Awaitable<BearerTokenAuthentication> {
-    return after(this.#checkUser?.(identity.username, identity.claims), (user) => {
+    return after(this.#checkUser?.(identity, facts), (user) => {
       const current = user ? { ...identity, authorities: [...user.authorities] } : identity;
       const hook = this.#toPrincipal;
       const principal = hook

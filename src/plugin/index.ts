@@ -11,6 +11,7 @@ export type {
   EndpointContext,
   PluginEndpoint,
 } from '../web/endpoints.js';
+export type { AccessRule } from '../web/authorization/access-rule.js';
 export type { AccountLimiter } from '../web/login/account-limiter.js';
 export type { Challenge } from '../web/exception-translation/handlers.js';
 export type { Endpoint } from '../web/filter.js';
@@ -59,6 +60,7 @@ export {
   type FoundUser,
   type UserLookup,
 } from '../authentication/user-lookup.js';
+export { commonAuthorities } from '../authorization/role-hierarchy.js';
 export { isRestricted } from '../core/identity/facts.js';
 export { factsOf, trustLevel } from '../core/identity/trust-level.js';
 export { requireAccountOwner } from '../web/endpoint-filter.js';
@@ -68,6 +70,7 @@ export {
   type TenantProviderOptions,
   TenantProviders,
 } from '../web/login/tenant-providers.js';
+export { realmRecords } from '../stores/realm-records.js';
 export { userKeyIn, usernameOfKey } from '../stores/realm-keys.js';
 
 // The caller's tenant, and conditions on every request.
@@ -96,7 +99,7 @@ export { requireRecentLogin } from '../web/login/recent-login.js';
 
 // Requests and cookies.
 export { currentClient } from '../core/client-key.js';
-export { StateKey } from '../core/scope.js';
+export { currentRealm, StateKey } from '../core/scope.js';
 export { isScript } from '../web/endpoint-filter.js';
 export { credentialsFor, hasScheme, quotedRealm } from '../web/http/authorization-header.js';
 export { type CookieSettings, NamedCookie } from '../web/http/named-cookie.js';

@@ -8,8 +8,12 @@ import {
 } from './record-store.js';
 
 /** A chain's view of a record store: its own realm's records, with a time-out on each call. */
-export function realmRecords(store: RecordStore, realm: string | undefined): RecordStore {
-  const calls = new StoreCalls('The record store', undefined);
+export function realmRecords(
+  store: RecordStore,
+  realm: string | undefined,
+  timeoutMs?: number,
+): RecordStore {
+  const calls = new StoreCalls('The record store', timeoutMs);
 
   function stored(kind: string): string {
     if (typeof kind === 'string' && /^[\w.:-]{1,64}$/.test(kind)) {

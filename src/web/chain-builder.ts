@@ -2,10 +2,13 @@ import type { AuthenticationManager } from '../authentication/authentication-man
 import type { AttemptLimit } from '../authentication/throttle/options.js';
 import type { UserLookup } from '../authentication/user-lookup.js';
 import type { UserDetailsSource } from '../authentication/user-details-service.js';
+import type { RoleHierarchy } from '../authorization/role-hierarchy.js';
 import type { Messages } from '../core/messages.js';
 import type { SecurityRequest } from '../core/security-request.js';
 import type { RecordStore } from '../stores/record-store.js';
 import type { Stores } from '../stores/stores.js';
+import type { AccessRule } from './authorization/access-rule.js';
+import type { AccessCallback } from './authorization/demands.js';
 import type { AccountSection, PluginEndpoint } from './endpoints.js';
 import type { AuthenticationEntryPoint, Challenge } from './exception-translation/handlers.js';
 import type { Filter, FilterPosition } from './filter.js';
@@ -30,6 +33,8 @@ export interface RequireUsersOptions {
 export interface ChainBuilder {
   /** What `hasRole` puts before a role's name in this chain. */
   readonly rolePrefix: string;
+  /** The chain's `roleHierarchy` option. */
+  readonly roleHierarchy: RoleHierarchy | undefined;
   /** The chain's `messages` option. */
   readonly messages: Messages | undefined;
   /** The chain's `timeoutMs` option. */
@@ -67,6 +72,8 @@ export interface ChainBuilder {
   addAccountSection(section: AccountSection): void;
   /** Adds links and texts to the generated login page. Of several that give one text, the last wins. */
   addLoginPageHelp(help: LoginPageHelp): void;
+  /** Compiles a rule for an endpoint, which the chain's own rules never see. `label` names it in logs. */
+  accessRule(label: string, rule: string | AccessCallback): AccessRule;
   /** A count of attempts for each account. Chains with the same stores and realm share it by `name`. */
   accountLimiter(name: string, limits: readonly AttemptLimit[]): AccountLimiter;
   /** Gives the chain a manager, unless it has one. Call it in `init`. */

@@ -83,6 +83,7 @@ class EndpointRequestContext extends RequestContext implements EndpointContext {
   readonly wantsJson: boolean;
   readonly parameter: string | undefined;
   readonly field: EndpointContext['field'];
+  readonly values: EndpointContext['values'];
   readonly #exchange: Exchange;
 
   constructor(exchange: Exchange, fields: BodyFields | undefined, parameter: string | undefined) {
@@ -92,6 +93,7 @@ class EndpointRequestContext extends RequestContext implements EndpointContext {
     this.wantsJson = wantsJson(request) || request.ignoresCookies || !isFromPage;
     this.parameter = parameter;
     this.field = (name) => fields?.get(name);
+    this.values = (name) => fields?.all(name)?.map((value) => asText(name, value));
     this.#exchange = exchange;
   }
 
@@ -128,6 +130,11 @@ function stepFor({ chain, response }: Exchange, error: unknown): string | undefi
   if (error instanceof InsufficientAuthenticationException) return page;
   if (!(error instanceof FactorRequiredException)) return undefined;
   return error.factors.map((kind) => challengePages.get(kind)).find(Boolean) ?? page;
+}
+
+function asText(name: string, value: unknown): string {
+  if (typeof value === 'string' || typeof value === 'number') return String(value);
+  throw new RequestRejectedException(`The field ${name} must hold text`);
 }
 
 async function readBody({ request }: Exchange, maxBodyBytes: number): Promise<BodyFields> {

@@ -14,6 +14,8 @@ export interface EndpointContext extends LoginContext {
   readonly pendingFactors: readonly string[] | undefined;
   /** A text field of the posted form or JSON. */
   readonly field: (name: string) => string | undefined;
+  /** All of a field's values, if it was sent: checkboxes, or a JSON list. A number reads as text; any other value is a 400. */
+  readonly values: (name: string) => readonly string[] | undefined;
   /** Asks the chain's manager, which throttles and publishes. Anything but a verified token rejects. */
   readonly verify: (token: Authentication) => Promise<Authentication>;
   /**

@@ -6,6 +6,7 @@ import {
   SecurityContextHolder,
   UsernamePasswordAuthenticationToken,
 } from 'wardkeep';
+import { ApiKeys } from 'wardkeep/api-keys';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
 import { multiFactor, oneTimeTokenLogin, passkeys } from 'wardkeep/mfa';
 import { oauth2Login } from 'wardkeep/oauth2';
@@ -50,6 +51,17 @@ export const WAYS_IN = {
     },
     prepare: (_, world) => (world.token = world.tokens.createToken(tokenOf(world.ann))),
     enter: (browser, world) => withHeader(`Bearer ${world.token}`)(browser),
+  },
+  'an API key': {
+    onBehalf: true,
+    add(http, world) {
+      const store = world.stores.records;
+      world.keys = new ApiKeys({ store, prefix: 'app', reloadUser: world.loadUser });
+      http.apply(bearerToken(world.keys));
+    },
+    prepare: async (_, world) =>
+      (world.made = await world.keys.create(tokenOf(world.ann), { name: 'CI' })),
+    enter: (browser, world) => withHeader(`Bearer ${world.made.key}`)(browser),
   },
   'a bearer verifier of your own': {
     add: (http, world) => http.apply(bearerToken(async () => tokenOf(await world.loadUser('ann')))),

@@ -84,6 +84,13 @@ for (const [backend, { installed, start, open }] of Object.entries(BACKENDS)) {
         });
         continue;
       }
+      if (way.onBehalf) {
+        it(`is not asked for a factor when somebody else comes by ${name}`, async () => {
+          const { world } = await enrolledWorld(way, way.prepare);
+          expect((await world.enter()).status).toBe(200);
+        });
+        continue;
+      }
       const isCookie = name.includes('remember-me');
 
       if (isCookie || name === 'bearer')

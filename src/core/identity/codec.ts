@@ -26,6 +26,10 @@ export function decodeFacts(value: unknown): IdentityFacts | undefined {
   else if (actor !== undefined) return undefined;
   if (isText(tenant)) facts.tenant = tenant;
   else if (tenant !== undefined) return undefined;
+  const { tenantAuthorities: limit } = given;
+  if (delegated === true && Array.isArray(limit) && limit.every(isText)) {
+    facts.tenantAuthorities = Object.freeze([...limit]);
+  } else if (limit !== undefined) return undefined;
   if (delegated === true) facts.delegated = true;
   else if (delegated !== undefined && delegated !== false) return undefined;
   return Object.freeze(facts);

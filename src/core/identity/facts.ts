@@ -19,6 +19,8 @@ export interface IdentityFacts {
   readonly actor?: { readonly name: string } | undefined;
   /** The one tenant that the credential is good for. */
   readonly tenant?: string | undefined;
+  /** The most that a delegated credential may hold in a tenant. */
+  readonly tenantAuthorities?: readonly string[] | undefined;
   /** True for a credential, such as an API key, that may not manage the account. */
   readonly delegated?: boolean | undefined;
 }

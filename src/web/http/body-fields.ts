@@ -7,6 +7,8 @@ import type { HttpRequest } from './request.js';
 export interface BodyFields {
   /** A field's first value, if it is text. JSON's `true` reads as `'true'`. */
   get(name: string): string | undefined;
+  /** All of a field's values, of whatever type. Undefined if it was not sent. */
+  all(name: string): readonly unknown[] | undefined;
   /** `partial` if the body goes on past the limit; `malformed` if it is not what its type says. */
   readonly extent: 'whole' | 'partial' | 'malformed';
 }
@@ -48,7 +50,11 @@ function formFields(text: string, extent: BodyFields['extent']): BodyFields {
   // Only the wanted field is decoded: each broken escape in the others would cost an exception.
   const get = (name: string): string | undefined =>
     new URLSearchParams(fieldPattern(name).exec(whole)?.[0]).get(name) ?? undefined;
-  return { get, extent };
+  const all = (name: string): string[] | undefined => {
+    const found = whole.match(new RegExp(fieldPattern(name), 'g'));
+    return found ? new URLSearchParams(found.join('')).getAll(name) : undefined;
+  };
+  return { get, all, extent };
 }
 
 /** Finds a form's field, however the characters of its `name`, which are ASCII, are escaped. */
@@ -74,8 +80,9 @@ async function multipartFields(
   bytes: Buffer,
   extent: BodyFields['extent'],
 ): Promise<BodyFields> {
-  const fields = new Map<string, string>();
-  const get = (name: string): string | undefined => fields.get(name);
+  const fields = new Map<string, string[]>();
+  const all = (name: string): string[] | undefined => fields.get(name);
+  const get = (name: string): string | undefined => all(name)?.[0];
   let hasRoom = true;
   try {
     // With no 'file' listener, the parser skips files.
@@ -84,7 +91,7 @@ async function multipartFields(
       limits: { parts: MAX_MULTIPART_PARTS, fieldSize: MAX_MULTIPART_FIELD_BYTES },
     })
       .on('field', (name, value, _nameTruncated, valueTruncated) => {
-        if (!valueTruncated && !fields.has(name)) fields.set(name, value);
+        if (!valueTruncated) fields.set(name, [...(all(name) ?? []), value]);
       })
       .on('partsLimit', () => (hasRoom = false))
       .on('error', () => undefined);
@@ -94,18 +101,22 @@ async function multipartFields(
       // alone, so by the next turn it has found all that it will.
       await nextTurn();
     }
-    return { get, extent };
+    return { get, all, extent };
   } catch {
-    return { get, extent: 'malformed' };
+    return { get, all, extent: 'malformed' };
   }
 }
 
 function fieldsOf(body: unknown, extent: BodyFields['extent']): BodyFields {
-  const get = (name: string): string | undefined => {
+  const all = (name: string): readonly unknown[] | undefined => {
     if (typeof body !== 'object' || body === null || !Object.hasOwn(body, name)) return undefined;
     const field = (body as Record<string, unknown>)[name];
-    const value: unknown = Array.isArray(field) ? field[0] : field;
+    if (field === null || field === undefined) return undefined;
+    return Array.isArray(field) ? field : [field];
+  };
+  const get = (name: string): string | undefined => {
+    const value = all(name)?.[0];
     return typeof value === 'string' ? value : value === true ? 'true' : undefined;
   };
-  return { get, extent };
+  return { get, all, extent };
 }

@@ -133,7 +133,11 @@ export function jointRestrictions(
   if ((other.tenant ?? tenant) !== tenant || (other.actor ?? actor)?.name !== actor?.name) {
     throw new BadCredentialsException('The steps of this login name different tenants or actors');
   }
-  return { tenant, actor, delegated: one.delegated === true || other.delegated === true };
+  const tenantAuthorities =
+    one.tenantAuthorities?.filter((name) => other.tenantAuthorities?.includes(name) ?? true) ??
+    other.tenantAuthorities;
+  const delegated = one.delegated === true || other.delegated === true;
+  return { tenant, tenantAuthorities, actor, delegated };
 }
 
 function oddDecision(): SecurityException {

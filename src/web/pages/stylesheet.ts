@@ -34,10 +34,13 @@ h1 { font-size: 1.625rem; line-height: 1.2; }
 form, nav { display: grid; gap: 1rem; }
 nav { gap: 0.625rem; }
 .field label { display: block; margin-bottom: 0.375rem; font-weight: 600; font-size: 0.9375rem; }
-.field input, .button {
+.field input, .field select, .button {
   width: 100%; min-height: 2.75rem; padding: 0.5625rem 0.75rem; font: inherit; color: inherit;
   background: transparent; border: 1px solid var(--edge); border-radius: 0.5rem;
 }
+fieldset { display: grid; gap: 0.5rem; min-width: 0; margin: 0; padding: 0; border: 0; }
+legend { margin-bottom: 0.375rem; padding: 0; font-weight: 600; font-size: 0.9375rem; }
+option { background: var(--card); }
 .choice { display: flex; align-items: center; gap: 0.625rem; }
 .choice input { width: 1.25rem; height: 1.25rem; margin: 0; accent-color: var(--accent); }
 .button { display: block; align-content: center; font-weight: 600; text-align: center; text-decoration: none; cursor: pointer; }
