@@ -1,3 +1,4 @@
+import type { RoleHierarchy } from '../authorization/role-hierarchy.js';
 import type { UserDetails } from '../core/user-details.js';
 import type { TokenKey } from './key-ring.js';
 import type { RefreshOptions } from './refresh-tokens.js';
@@ -25,8 +26,15 @@ export interface TokenProviderOptions extends TokenFormatOptions, TokenLimits {
   readonly rememberMeLifetimeSeconds?: number;
   /** Makes each request's principal; nothing refuses the token. `user` is what `reloadUser` gave; its hash is dropped. */
   readonly toPrincipal?: (claims: Claims, user: UserDetails | undefined) => unknown;
-  /** Asked on each request and refresh. The user's fields join the principal, and their present authorities replace the token's. */
+  /** Asked on each request and refresh. The user's fields join the principal, and see `reloadedAuthorities`. */
   readonly reloadUser?: ReloadUser;
+  /**
+   * `replace` (the default) gives a token all that its user holds now. `intersect` leaves it those
+   * of its own that the user still holds, as a delegated or impersonated token always does.
+   */
+  readonly reloadedAuthorities?: 'replace' | 'intersect';
+  /** The chain's, so that intersecting sees what a role implies. */
+  readonly roleHierarchy?: RoleHierarchy;
   /** Turns on `revokeToken` and `revokeUser`, and their check on each request. */
   readonly revocation?: RevocationOptions;
   /** Turns on refresh tokens. It needs `revocation`. */
@@ -39,7 +47,7 @@ export interface TokenProviderOptions extends TokenFormatOptions, TokenLimits {
 export const PROVIDER_OPTIONS = [
   ...['secret', 'base64Secret', 'keys', 'algorithm', 'allowWeakSecret'],
   ...['lifetimeSeconds', 'rememberMeLifetimeSeconds', 'toPrincipal'],
-  ...['reloadUser', 'revocation', 'refresh', 'timeoutMs'],
+  ...['reloadUser', 'reloadedAuthorities', 'roleHierarchy', 'revocation', 'refresh', 'timeoutMs'],
   ...FORMAT_OPTIONS,
   ...TOKEN_LIMITS,
 ];
