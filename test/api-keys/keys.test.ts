@@ -187,13 +187,10 @@ describe('a key', () => {
     const { create, keys, owner } = someKeys();
     const limits = { tenant: 'acme', tenantAuthorities: ['doc:read'] };
     expect((await keys.verify((await create(limits)).key)).facts).toMatchObject(limits);
-    const limited = withFacts(owner(), limits);
-    expect(await create({}, limited)).toMatchObject(limits);
+    const limited = withFacts(owner(), { tenant: 'acme' });
+    expect(await create({}, limited)).toMatchObject({ tenant: 'acme', tenantAuthorities: [] });
     await expect(create({ tenant: 'other' }, limited)).rejects.toMatchObject({
       code: 'invalid_tenant',
-    });
-    await expect(create({ tenantAuthorities: ['doc:write'] }, limited)).rejects.toMatchObject({
-      code: 'invalid_authorities',
     });
   });
 
@@ -228,7 +225,7 @@ describe('making a key', () => {
     ['invalid_expiry', { expiresInSeconds: null }],
     ['invalid_expiry', { expiresInSeconds: 367 * DAY }],
     ['invalid_tenant', { tenant: '' }],
-    ['invalid_tenant', { tenantAuthorities: [] }],
+    ['invalid_authorities', { tenantAuthorities: [7] }],
   ])('answers %s to %j', async (code, asked) => {
     const { create, keys } = someKeys();
     await expect(create(asked)).rejects.toMatchObject({ code, status: 400 });
@@ -370,14 +367,16 @@ describe('the endpoints', () => {
 
   it('give only what the application offers, and refuse values that are not text', async () => {
     const tenants = (name) => (name === 'ann' ? [{ id: 'acme' }] : []);
-    const management = { authorities: ['read', 'other'], tenants };
+    const management = { authorities: ['read', 'other'], tenantAuthorities: ['doc:read'], tenants };
     const ann = await (await keySite({ management })).signedIn();
     expect((await ann.get(`${PATH}/new`, JSON_ACCEPT)).json).toEqual({
       authorities: ['read'],
+      tenantAuthorities: ['doc:read'],
       tenants: [{ id: 'acme' }],
     });
     const ask = (body) => post(ann, PATH, { name: 'CI', ...body });
     expect((await ask({ authorities: ['write'] })).json.code).toBe('invalid_authorities');
+    expect((await ask({ tenantAuthorities: ['x'] })).json.code).toBe('invalid_authorities');
     expect((await ask({ tenant: 'other' })).json.code).toBe('invalid_tenant');
     for (const odd of [
       { tenant: {} },
@@ -386,7 +385,9 @@ describe('the endpoints', () => {
       { expiresInSeconds: 'soon' },
     ])
       expect((await ask(odd)).status).toBe(400);
-    expect((await ask({ authorities: ['read'], tenant: 'acme' })).status).toBe(201);
+    expect(
+      (await ask({ authorities: ['read'], tenantAuthorities: 'doc:read', tenant: 'acme' })).status,
+    ).toBe(201);
   });
 
   it('ask for a recent login to make a key, but not to revoke one', async () => {

@@ -13,7 +13,7 @@ export interface ApiKeyInformation {
   /** The most that it may hold. */
   readonly authorities: readonly string[];
   readonly tenant: string | undefined;
-  readonly tenantAuthorities: readonly string[] | undefined;
+  readonly tenantAuthorities: readonly string[];
   readonly createdAt: Date;
   /** An expired key is listed until its owner makes another. */
   readonly expiresAt: Date | undefined;

@@ -11,7 +11,8 @@ import {
   requireAccountOwner,
   type SecurityConfigurer,
   StoreCalls,
-  textListOption,
+  integerOption,
+  requireRecentLogin,
   trustLevel,
 } from '../../plugin/index.js';
 import { InMemoryRecordStore } from '../../stores/index.js';
@@ -24,18 +25,21 @@ import { accountSection, type Choices, PATHS, sendCreatedPage, sendForm } from '
 
 /** Options of `ApiKeys.management`. */
 export interface ApiKeyManagementOptions {
-  /** Who may make a key. Default: `recentlyAuthenticated({ maxAgeSeconds: 600 })`. */
+  /** Who may make a key: an expression or a callback. Default: every user. */
   readonly access?: string | AccessCallback;
+  /** A key outlives a password reset, so making one takes a login this recent. Default: 600. */
+  readonly recentLoginSeconds?: number;
   /** The only authorities that a user may give a key here. Default: all that they hold. */
   readonly authorities?: readonly string[];
+  /** The only tenant authorities, likewise. Default: the form offers none, and a script may name any. */
+  readonly tenantAuthorities?: readonly string[];
   /** The only tenants that a user may tie a key to here. Default: the form offers none, and a script may name any. */
   readonly tenants?: (
     username: string,
   ) => Awaitable<readonly { readonly id: string; readonly name?: string }[]>;
 }
 
-/** A key outlives a password reset, so a stolen session must not be enough to make one. */
-const DEFAULT_ACCESS = 'recentlyAuthenticated({ maxAgeSeconds: 600 })';
+const OPTIONS = ['access', 'recentLoginSeconds', 'authorities', 'tenantAuthorities', 'tenants'];
 
 /** See `ApiKeys.management`. */
 export function management(
@@ -43,8 +47,13 @@ export function management(
   settings: Settings,
   options: ApiKeyManagementOptions,
 ): SecurityConfigurer {
-  checkOptions('ApiKeys.management', options, ['access', 'authorities', 'tenants']);
-  if (options.authorities !== undefined) textListOption('authorities', options.authorities);
+  checkOptions('ApiKeys.management', options, OPTIONS);
+  for (const name of ['authorities', 'tenantAuthorities'] as const) {
+    const list: unknown = options[name] ?? [];
+    if (!Array.isArray(list) || !list.every((one) => typeof one === 'string' && one !== '')) {
+      throw new ConfigurationError(`${name} must be a list, such as ['notes:read'].`);
+    }
+  }
   functionOption('tenants', options.tenants);
   return {
     configure(chain) {
@@ -61,8 +70,10 @@ function addCreation(
   chain: ChainBuilder,
   keys: ApiKeys,
   settings: Settings,
-  { access = DEFAULT_ACCESS, authorities: offered, tenants }: ApiKeyManagementOptions,
+  options: ApiKeyManagementOptions,
 ): void {
+  const { access = 'permitAll', authorities: offered, tenantAuthorities, tenants } = options;
+  const recentSeconds = integerOption('recentLoginSeconds', options.recentLoginSeconds, 600);
   const { routePrefix } = chain;
   const rule = chain.accessRule(`POST ${routePrefix}${PATHS.keys}`, access);
   const calls = new StoreCalls('The list of tenants', settings.timeoutMs);
@@ -70,9 +81,11 @@ function addCreation(
   async function choicesFor(context: EndpointContext, user: Authentication): Promise<Choices> {
     checkOwner(user, settings.realm);
     await rule.require(user, context.request);
+    requireRecentLogin(chain, user, recentSeconds);
     const held = settings.roleHierarchy?.reachable(user.authorities) ?? user.authorities;
     return {
       authorities: offered?.filter((one) => held.includes(one)) ?? held,
+      tenantAuthorities: tenantAuthorities ?? [],
       tenants: await calls.ask(() => tenants?.(user.name) ?? []),
     };
   }
@@ -86,7 +99,10 @@ function addCreation(
     const choices = await choicesFor(context, user);
     try {
       const asked = askedFor(context);
-      if (!asked.authorities?.every((one) => choices.authorities.includes(one))) {
+      if (
+        asked.authorities?.some((one) => !choices.authorities.includes(one)) ||
+        asked.tenantAuthorities?.some((one) => tenantAuthorities?.includes(one) === false)
+      ) {
         throw new ApiKeyRequestException('invalid_authorities');
       }
       if (tenants && asked.tenant && !choices.tenants.some(({ id }) => id === asked.tenant)) {
@@ -164,7 +180,7 @@ function askedFor(context: EndpointContext): CreateApiKeyOptions {
   const tenant = single('tenant', 'invalid_tenant');
   return {
     name: context.field('name') ?? '',
-    authorities: context.values('authorities') ?? [],
+    authorities: context.values('authorities'),
     expiresInSeconds: lifetime === undefined || lifetime === 'never' ? lifetime : Number(lifetime),
     tenant: tenant || undefined,
     tenantAuthorities: context.values('tenantAuthorities'),

@@ -22,7 +22,7 @@ export interface CreateApiKeyOptions {
   readonly expiresInSeconds?: number | 'never' | undefined;
   /** The one tenant that the key is good for. */
   readonly tenant?: string | undefined;
-  /** With `tenant`: the most that it may hold there. Default: all that its owner does. */
+  /** The most that it may hold in a tenant of its owner's. Default: nothing. */
   readonly tenantAuthorities?: readonly string[] | undefined;
 }
 
@@ -78,22 +78,18 @@ export function readNewKey(
   const createdAt = Date.now();
   const seconds = lifetimeOf(settings, options.expiresInSeconds);
   const expiresAt = seconds === 'never' ? null : createdAt + seconds * 1000;
-  return { name, authorities, ...tenantOf(options, owner), createdAt, expiresAt };
+  const tenant = tenantOf(owner, options.tenant);
+  // These are compared with the owner's membership on each request.
+  const tenantAuthorities = subsetOf(options.tenantAuthorities ?? [], (asked) => asked);
+  return { name, authorities, tenant, tenantAuthorities, createdAt, expiresAt };
 }
 
-/** What limits the owner's login limits the key too. */
-function tenantOf(
-  options: CreateApiKeyOptions,
-  owner: IdentityFacts,
-): Pick<KeyData, 'tenant' | 'tenantAuthorities'> {
-  const { tenant = owner.tenant, tenantAuthorities: asked = owner.tenantAuthorities } = options;
-  const isValid =
-    tenant === undefined
-      ? asked === undefined
-      : isLabel(tenant, 255) && tenant === (owner.tenant ?? tenant);
-  if (!isValid) throw new ApiKeyRequestException('invalid_tenant');
-  if (asked === undefined) return { tenant, tenantAuthorities: undefined };
-  return { tenant, tenantAuthorities: subsetOf(asked, (all) => owner.tenantAuthorities ?? all) };
+/** A login that is good for one tenant makes keys for that tenant only. */
+function tenantOf(owner: IdentityFacts, tenant = owner.tenant): string | undefined {
+  if (tenant === undefined || (isLabel(tenant, 255) && tenant === (owner.tenant ?? tenant))) {
+    return tenant;
+  }
+  throw new ApiKeyRequestException('invalid_tenant');
 }
 
 function subsetOf(given: unknown, allowed: (asked: string[]) => readonly string[]): string[] {

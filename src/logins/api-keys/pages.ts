@@ -22,6 +22,7 @@ export const PATHS = {
 /** What one user can choose from. */
 export interface Choices {
   readonly authorities: readonly string[];
+  readonly tenantAuthorities: readonly string[];
   readonly tenants: readonly { readonly id: string; readonly name?: string }[];
 }
 
@@ -62,11 +63,16 @@ export async function sendForm(
   problem?: string,
 ): Promise<void> {
   const { lifetimeSeconds, maxLifetimeSeconds, allowNoExpiry } = settings;
-  const ticked = context.values('authorities') ?? [];
-  const boxes = choices.authorities.map(
-    (one) =>
-      html`<label class="choice"><input type="checkbox" name="authorities" value="${one}"${ticked.includes(one) && html` checked`}>${one}</label>`,
-  );
+  const boxes = (name: 'authorities' | 'tenantAuthorities', legend: string): Html | false => {
+    const ticked = context.values(name) ?? [];
+    return (
+      choices[name].length > 0 &&
+      html`<fieldset><legend>${legend}</legend>${choices[name].map(
+        (one) =>
+          html`<label class="choice"><input type="checkbox" name="${name}" value="${one}"${ticked.includes(one) && html` checked`}>${one}</label>`,
+      )}</fieldset>`
+    );
+  };
   const tenants = choices.tenants.map(({ id, name = id }) => [id, name] as const);
   const lifetimes = [...new Set([...USUAL_LIFETIMES, lifetimeSeconds])]
     .filter((seconds) => seconds <= maxLifetimeSeconds)
@@ -74,8 +80,9 @@ export async function sendForm(
     .map((seconds): [string, string] => [String(seconds), lifetimeText(seconds)]);
   if (allowNoExpiry) lifetimes.push(['never', text('never')]);
 
-  const extra = html`${boxes.length > 0 && html`<fieldset><legend>${text('permissions')}</legend>${boxes}</fieldset>`}
+  const extra = html`${boxes('authorities', text('permissions'))}
 ${tenants.length > 0 && selectHtml('tenant', text('tenant'), [['', text('no_tenant')], ...tenants], context.field('tenant'))}
+${boxes('tenantAuthorities', text('tenant_permissions'))}
 ${selectHtml('expiresInSeconds', text('lifetime'), lifetimes, context.field('expiresInSeconds') ?? String(lifetimeSeconds))}`;
   const form = await formHtml(
     {
@@ -111,10 +118,10 @@ function summaryOf(key: ApiKeyInformation): Html {
   const { name, hint, authorities, tenant, tenantAuthorities, expiresAt, lastUsedAt } = key;
   const dated = (code: 'expires' | 'expired' | 'last_used', date: Date): string =>
     text(code, { date: date.toISOString().slice(0, 10) });
-  const inTenant = tenantAuthorities ? ` (${tenantAuthorities.join(', ')})` : '';
-  const grants = [...authorities, ...(tenant ? [`${text('tenant')} ${tenant}${inTenant}`] : [])];
+  const grants = [...authorities, ...tenantAuthorities];
   return html`<p><strong>${name}</strong> <code>${hint}</code><br>
 <span class="quiet">${grants.join(', ') || text('no_permissions')}<br>
+${tenant && html`${text('only_tenant', { tenant })}<br>`}
 ${expiresAt ? dated(+expiresAt > Date.now() ? 'expires' : 'expired', expiresAt) : text('no_expiry')}<br>
 ${lastUsedAt ? dated('last_used', lastUsedAt) : text('unused')}</span></p>`;
 }
