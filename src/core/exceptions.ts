@@ -184,6 +184,13 @@ export class AuthorizationServiceException extends AccessDeniedException {
   override readonly code: string = 'authorization_error';
 }
 
+/** There is no such record, or the caller may not learn that there is. */
+export class NotFoundException extends SecurityException {
+  protected static override readonly defaultMessage: string = 'Not found';
+  readonly code: string = 'not_found';
+  readonly status: number = 404;
+}
+
 /** A request that proves itself by a bearer token asked for a session, a login or a logout. */
 export class SessionUnavailableException extends AccessDeniedException {
   protected static override readonly defaultMessage: string =
@@ -240,6 +247,7 @@ brandClasses({
   CookieTheftException,
   AccessDeniedException,
   AuthorizationServiceException,
+  NotFoundException,
   SessionUnavailableException,
   CsrfException,
   MissingCsrfTokenException,

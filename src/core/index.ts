@@ -28,6 +28,7 @@ export {
   InvalidCsrfTokenException,
   LockedException,
   MissingCsrfTokenException,
+  NotFoundException,
   ProviderNotFoundException,
   RememberMeAuthenticationException,
   RequestRejectedException,

@@ -13,6 +13,7 @@ export function publicMessage(error: exceptions.SecurityException): MessageCode 
   if (error instanceof exceptions.MissingCsrfTokenException) return 'csrf_token_missing';
   if (error instanceof exceptions.CsrfException) return 'csrf_token_invalid';
   if (error instanceof exceptions.SessionUnavailableException) return 'session_unavailable';
+  if (error instanceof exceptions.NotFoundException) return 'not_found';
   if (error.status !== 401) return 'access_denied';
   if (error instanceof exceptions.FactorRequiredException) return 'factor_required';
   if (error instanceof exceptions.InvalidBearerTokenException) return 'invalid_token';

@@ -104,6 +104,11 @@ export { isScript } from '../web/endpoint-filter.js';
 export { credentialsFor, hasScheme, quotedRealm } from '../web/http/authorization-header.js';
 export { type CookieSettings, NamedCookie } from '../web/http/named-cookie.js';
 
+// Rules of a plug-in's own.
+export { callSite } from '../core/call-site.js';
+export { ContextLocal } from '../core/context-local.js';
+export { type CurrentRuleOptions, currentRuleOptions } from './rule-options.js';
+
 // Pages in the shared layout.
 export { browserPath } from '../web/http/addresses.js';
 export { sectionHtml } from '../web/pages/account-page.js';

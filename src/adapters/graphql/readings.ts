@@ -18,6 +18,7 @@ const CODES: Readonly<Record<number, string>> = {
   400: 'BAD_REQUEST',
   401: 'UNAUTHENTICATED',
   403: 'FORBIDDEN',
+  404: 'NOT_FOUND',
   429: 'TOO_MANY_REQUESTS',
 };
 

@@ -13,6 +13,6 @@ export async function interrupt(status: number, chain: ActiveChain | undefined):
   const navigation = await import('next/navigation');
   const loginPage = status === 401 ? loginPageOf(chain) : undefined;
   if (loginPage !== undefined) return navigation.redirect(loginPage);
-  if (!hasAuthInterrupts()) return navigation.notFound();
+  if (status === 404 || !hasAuthInterrupts()) return navigation.notFound();
   return status === 401 ? navigation.unauthorized() : navigation.forbidden();
 }

@@ -120,7 +120,7 @@ async function runAs<Method extends AnyFunction>(
     return await runHiddenFromCaches(exchange, () => fn(...args) as Result<Method>);
   } catch (error) {
     const status = runInScope(exchange, refusalOf, error)?.status;
-    if (status !== 401 && status !== 403) throw error;
+    if (status !== 401 && status !== 403 && status !== 404) throw error;
     return await interrupt(status, exchange.chain);
   } finally {
     // Waits for writes to the session. One that failed must not pass for a success.

@@ -11,6 +11,7 @@ const CODES: Readonly<Record<number, readonly [string, number]>> = {
   400: ['BAD_REQUEST', -32600],
   401: ['UNAUTHORIZED', -32001],
   403: ['FORBIDDEN', -32003],
+  404: ['NOT_FOUND', -32004],
   429: ['TOO_MANY_REQUESTS', -32029],
   503: ['SERVICE_UNAVAILABLE', -32603],
 };

@@ -17,6 +17,7 @@ const TITLES: Partial<Record<number, MessageCode>> = {
   400: 'refusal_title_rejected',
   401: 'login_title',
   403: 'refusal_title_denied',
+  404: 'refusal_title_not_found',
   429: 'refusal_title_wait',
 };
 
