@@ -36,12 +36,15 @@ export interface ProxyRun {
   judged: RequestSource;
 }
 
+/** Most requests meet one proxy, and a push on to an empty list makes room for seventeen. */
+const NO_RUNS: readonly ProxyRun[] = [];
+
 /**
  * One request's way through every proxy that it meets. Each transport has a subclass. As a scope,
  * it stands for the context of whichever chain is innermost, and is empty before the first.
  */
 export abstract class RequestLifecycle implements ResponseSink, Scope {
-  readonly #runs: ProxyRun[] = [];
+  #runs = NO_RUNS;
   #current: ProxyRun | undefined;
   #answer: Answer | undefined;
   #refusal: { readonly exchange: Exchange; readonly error: SecurityException } | undefined;
@@ -89,13 +92,9 @@ export abstract class RequestLifecycle implements ResponseSink, Scope {
     const outer = this.#current;
     const exchange = proxy.open(source, this);
     const run: ProxyRun = { proxy, exchange, outer, context: exchange, judged: source };
-    this.#runs.push(run);
+    this.#runs = this.#runs === NO_RUNS ? [run] : [...this.#runs, run];
     this.#current = run;
-    if (!outer) return proxy.serve(exchange, application);
-    return proxy.serve(exchange, () => {
-      if (!exchange.chain) run.context = outer.context;
-      return runInScope(run.context, application);
-    });
+    return proxy.serve(exchange, outer ? inside(outer, run, application) : application);
   }
 
   /** The run of `proxy`, if the request has met it. */
@@ -261,6 +260,17 @@ export abstract class RequestLifecycle implements ResponseSink, Scope {
       ),
     );
   }
+}
+
+function inside(
+  outer: ProxyRun,
+  run: ProxyRun,
+  application: () => Awaitable<void>,
+): () => Awaitable<void> {
+  return () => {
+    if (!run.exchange.chain) run.context = outer.context;
+    return runInScope(run.context, application);
+  };
 }
 
 function answerError(exchange: Exchange, error: unknown): Awaitable<void> {

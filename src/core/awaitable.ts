@@ -43,3 +43,26 @@ export function firstResult<T, R>(
   }
   return undefined;
 }
+
+/** `attempt` for every request's path: the functions are given `subject`, and so need no closure. */
+export function attemptOn<Subject, T>(
+  subject: Subject,
+  action: (subject: Subject) => Awaitable<T>,
+  recover: (error: unknown, subject: Subject) => Awaitable<T>,
+): Awaitable<T> {
+  let result: Awaitable<T>;
+  try {
+    result = action(subject);
+  } catch (error) {
+    return recover(error, subject);
+  }
+  return isPromiseLike(result) ? recoverLater(result, subject, recover) : result;
+}
+
+function recoverLater<Subject, T>(
+  pending: PromiseLike<T>,
+  subject: Subject,
+  recover: (error: unknown, subject: Subject) => Awaitable<T>,
+): Promise<T> {
+  return Promise.resolve(pending).catch((error: unknown) => recover(error, subject));
+}

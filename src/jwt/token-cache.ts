@@ -16,8 +16,8 @@ export const TOKEN_LIMITS = ['maxTokenLength', 'maxCachedTokens'];
 /** An entry counts once for each started kilobyte, so that long tokens cannot swell the cache. */
 const CHARACTERS_PER_SLOT = 1024;
 
-/** Fewer than the shortest signature has, and still over 180 bits that nobody can guess. */
-const SIGNATURE_END_LENGTH = 32;
+/** At least 68 bits that nobody can guess. V8 compares a longer slice of a string more slowly. */
+const SIGNATURE_END_LENGTH = 12;
 
 /** What was learnt from verified tokens. A hit needs the whole token. Callers check times on every hit. */
 export class TokenCache<Entry extends object> {

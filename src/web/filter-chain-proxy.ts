@@ -1,4 +1,4 @@
-import { after, type Awaitable, isPromiseLike } from '../core/awaitable.js';
+import { after, attemptOn, type Awaitable, isPromiseLike } from '../core/awaitable.js';
 import {
   ConfigurationError,
   RequestRejectedException,
@@ -113,20 +113,14 @@ export class FilterChainProxy {
     return after(this.index.resolve(request, readings), agreedChain);
   }
 
-  /** `attempt` and `after`, written out: every request would pay for their closures. */
-  readonly #judge = (exchange: Exchange): Awaitable<void> => {
-    try {
-      const chain = this.chainFor(exchange.request);
-      const served = isPromiseLike(chain)
-        ? withDeadline(exchange, this.#timeoutMs, chain).then((chosen) =>
-            runChain(exchange, chosen),
-          )
-        : runChain(exchange, chain);
-      if (!isPromiseLike(served)) return served;
-      return Promise.resolve(served).catch((error: unknown) => recover(exchange, error));
-    } catch (error) {
-      return recover(exchange, error);
-    }
+  readonly #judge = (exchange: Exchange): Awaitable<void> =>
+    attemptOn(exchange, this.#chooseAndRun, recover);
+
+  readonly #chooseAndRun = (exchange: Exchange): Awaitable<void> => {
+    const chain = this.chainFor(exchange.request);
+    return isPromiseLike(chain)
+      ? withDeadline(exchange, this.#timeoutMs, chain).then(runChain.bind(undefined, exchange))
+      : runChain(exchange, chain);
   };
 
   #addChain(chain: SecurityFilterChain): void {
@@ -169,7 +163,7 @@ function runChain(exchange: Exchange, chain: SecurityFilterChain | undefined): A
   return chain.run(exchange);
 }
 
-function recover(exchange: Exchange, error: unknown): Awaitable<void> {
+function recover(error: unknown, exchange: Exchange): Awaitable<void> {
   if (error instanceof RequestRejectedException) {
     const { method, rawPath } = exchange.request;
     log('info', `Rejected ${method} ${rawPath.slice(0, 200)}: ${error.message}`);

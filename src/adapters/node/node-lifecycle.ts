@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import type { ServerResponse } from 'node:http';
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
 import type { Authentication } from '../../core/authentication.js';
 import { after, type Awaitable } from '../../core/awaitable.js';
@@ -17,6 +17,7 @@ import { PendingHeaders } from './pending-headers.js';
 export type NodeResponse = ServerResponse | Http2ServerResponse;
 
 type Method<Result> = (...args: unknown[]) => Result;
+type Methods = { emit: Method<boolean>; writeHead: Method<ServerResponse> };
 
 const LIFECYCLE = Symbol('wardkeep.lifecycle');
 type Carrier = { [LIFECYCLE]?: NodeLifecycle };
@@ -45,9 +46,7 @@ export class NodeLifecycle extends RequestLifecycle {
     super();
     this.#req = req;
     this.#res = res;
-    this.#mergeHeadersOnCommit();
-    this.#emitInScope(req);
-    this.#emitInScope(res);
+    this.#intercept(req, res);
     reportUnguardedUpgrades(req.socket);
   }
 
@@ -93,35 +92,44 @@ export class NodeLifecycle extends RequestLifecycle {
     res.destroy(this.#req.httpVersionMajor === 2 ? new Error('The response failed') : undefined);
   }
 
-  /** Waits for the last moment, so that the application's own headers are known. */
-  #mergeHeadersOnCommit(): void {
-    const res = this.#res;
-    const writeHead = res.writeHead.bind(res) as Method<ServerResponse>;
-    const merging = (status: number, second?: unknown, third?: unknown): ServerResponse => {
-      const hasReason = typeof second === 'string';
-      const headers = new PendingHeaders(res, hasReason ? third : (third ?? second));
-      if (this.current) reportMissingReading(this.current, res);
-      else reportEscape(this.#req, status);
-      this.mergeHeadersInto(headers);
-      this.#onAnswer?.forEach((resolve) => resolve());
-      return hasReason ? writeHead(status, second, headers.all) : writeHead(status, headers.all);
-    };
+  /** Few closures and no `bind`, as every request pays for them. */
+  #intercept(req: EventEmitter, res: ServerResponse): void {
+    const { emit: emitOnRequest } = req as { emit: Method<boolean> };
+    const { emit: emitOnResponse, writeHead } = res as unknown as Methods;
     // Named first: V8 puts a function that is assigned straight to a property in its old space,
     // from where it would keep the whole request alive until a full collection.
+    const merging = (status: number, second?: unknown, third?: unknown): ServerResponse =>
+      typeof second === 'string'
+        ? writeHead.call(res, status, second, this.#commitHeaders(status, third))
+        : writeHead.call(res, status, this.#commitHeaders(status, third ?? second));
+    const requestEvent = (...args: unknown[]): boolean => this.#emit(req, emitOnRequest, args);
+    const responseEvent = (...args: unknown[]): boolean => {
+      try {
+        return this.#emit(res, emitOnResponse, args);
+      } finally {
+        if (args[0] === 'close') this.#onClose();
+      }
+    };
     res.writeHead = merging;
+    req.emit = requestEvent;
+    res.emit = responseEvent;
+  }
+
+  /** Ours are added at the last moment, so that the application's own headers are known. */
+  #commitHeaders(status: number, given: unknown): OutgoingHttpHeaders {
+    const headers = new PendingHeaders(this.#res, given);
+    if (this.current) reportMissingReading(this.current, this.#res);
+    else reportEscape(this.#req, status);
+    this.mergeHeadersInto(headers);
+    this.#onAnswer?.forEach((resolve) => resolve());
+    return headers.all;
   }
 
   /** Stream events fire in the socket's context, where a body parser would lose the user. */
-  #emitInScope(emitter: EventEmitter): void {
-    const emit = emitter.emit.bind(emitter) as Method<boolean>;
-    const scoped = (...args: unknown[]): boolean => {
-      try {
-        return this.inScope(emit, ...args);
-      } finally {
-        if (emitter === this.#res && args[0] === 'close') this.#onClose();
-      }
-    };
-    emitter.emit = scoped;
+  #emit(emitter: EventEmitter, emit: Method<boolean>, args: unknown[]): boolean {
+    // Most of a request's events have no listener, and entering a context is not free.
+    if (emitter.listenerCount(args[0] as string) === 0) return emit.apply(emitter, args);
+    return this.inScope(Reflect.apply, emit, emitter, args) as boolean;
   }
 
   #onClose(): void {

@@ -1,5 +1,5 @@
 import { trustLevel } from '../../core/identity/trust-level.js';
-import { after, attempt, type Awaitable } from '../../core/awaitable.js';
+import { after, attempt, attemptOn, type Awaitable } from '../../core/awaitable.js';
 import {
   AccessDeniedException,
   CsrfException,
@@ -36,15 +36,13 @@ const FALLBACK_CHALLENGE = 'Session realm="Realm"';
 /** Catches refusals from the rules and the application, so that earlier filters see an answer. */
 export const exceptionTranslationFilter = new BuiltInFilter(
   'exception-translation',
-  (exchange, next) =>
-    attempt(
-      () => next(exchange),
-      (error) => {
-        if (!canTranslate(exchange, error)) throw error;
-        return translateError(exchange, error);
-      },
-    ),
+  (exchange, next) => attemptOn(exchange, next, answerOrThrow),
 );
+
+function answerOrThrow(error: unknown, exchange: Exchange): Awaitable<void> {
+  if (!canTranslate(exchange, error)) throw error;
+  return translateError(exchange, error);
+}
 
 /** Whether `error` is ours to answer, and there is still time to. */
 export function canTranslate(exchange: Exchange, error: unknown): error is SecurityException {

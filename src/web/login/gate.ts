@@ -64,10 +64,20 @@ export function passGate(
     refuse(authentication, error);
   }
   if (logins.policies.length === 0) return { authentication };
-  return askPolicies(logins, context, authentication).catch((error: unknown) => {
+  return passPolicies(exchange, context, authentication);
+}
+
+async function passPolicies(
+  exchange: Exchange,
+  context: LoginContext,
+  authentication: Authentication,
+): Promise<Admission> {
+  try {
+    return await askPolicies(loginsOf(exchange.chain), context, authentication);
+  } catch (error) {
     if (error instanceof AccessDeniedException) exchange.set(FINAL_DENIAL, error);
     return refuse(authentication, error);
-  });
+  }
 }
 
 /** Makes an admitted user the caller of this one request. Nothing else installs a new login. */

@@ -101,13 +101,24 @@ class MechanismRunner {
     let admitted: Awaitable<unknown>;
     try {
       const answer = this.#ask(context);
+      // `bind`, here and below: a closure would cost the synchronous path an allocation too.
       admitted = isPromiseLike(answer)
-        ? after(answer, (settled) => this.#admit(exchange, context, settled))
+        ? after(answer, this.#admit.bind(this, exchange, context))
         : this.#admit(exchange, context, answer);
     } catch (error) {
       return this.#refuse(exchange, context, error, next);
     }
-    if (!isPromiseLike(admitted)) return next(exchange);
+    return isPromiseLike(admitted)
+      ? this.#goOnLater(exchange, context, admitted, next)
+      : next(exchange);
+  }
+
+  #goOnLater(
+    exchange: Exchange,
+    context: MechanismContext,
+    admitted: PromiseLike<unknown>,
+    next: RestOfChain,
+  ): Promise<void> {
     return Promise.resolve(admitted).then(
       () => next(exchange),
       (error: unknown) => this.#refuse(exchange, context, error, next),
@@ -171,7 +182,13 @@ class MechanismRunner {
   /** What the mechanism makes of the request, through the throttle unless it has turned that off. */
   #ask(context: MechanismContext): Awaitable<Answer> {
     const mechanism = this.#mechanism;
-    if (mechanism.throttle === false) return mechanism.authenticate(context);
+    return mechanism.throttle === false
+      ? mechanism.authenticate(context)
+      : this.#askCounted(context);
+  }
+
+  #askCounted(context: MechanismContext): Promise<Answer> {
+    const mechanism = this.#mechanism;
     let gaveNothing = false;
     const verify = async (): Promise<LoginProof | undefined> => {
       const proof = proofIn(await mechanism.authenticate(context));
@@ -198,15 +215,15 @@ class MechanismRunner {
         context,
         identify(exchange, token, factorIn(answer) ?? factor),
       );
-      if (!isPromiseLike(admission)) return this.#install(exchange, admission, token);
-      return after(admission, (settled) => this.#install(exchange, settled, token));
+      if (!isPromiseLike(admission)) return this.#install(exchange, token, admission);
+      return after(admission, this.#install.bind(this, exchange, token));
     }
     const proof = { ...(proofIn(answer) as LoginProof), factor: factorIn(answer) ?? factor };
     const canSave = sessionOf(exchange).writable;
     return signIn(exchange, context, canSave ? proof : { ...proof, lasts: 'request' });
   }
 
-  #install(exchange: Exchange, admission: Admission, token: Authentication): void {
+  #install(exchange: Exchange, token: Authentication, admission: Admission): void {
     install(exchange, admission);
     exchange.signedInBy = { mechanism: this.#mechanism, token };
   }
