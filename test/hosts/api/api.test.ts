@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { installHost, run, start } from '../support/index.js';
+import { ANN, startSample } from '../support/manual.js';
 import { visitor, visitors } from '../support/visitor.js';
 
 let folder, clients;
@@ -294,4 +295,13 @@ describe.each(['yoga', 'apollo', 'nest'])('GraphQL on %s', (name) => {
       });
     }
   });
+});
+
+test.each([
+  ['trpc.md', '/trpc/me', { result: { data: 'ann' } }],
+  ['graphql.md', '/graphql?query={me}', { data: { me: 'ann' } }],
+])('the first sample of %s names a user and refuses others', async (page, path, answer) => {
+  const url = (await startSample(folder, page)) + path;
+  expect((await fetch(url)).status).toBe(401);
+  expect(await (await fetch(url, { headers: ANN })).json()).toEqual(answer);
 });

@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { installHost, run, start } from '../support/index.js';
+import { ANN, startSample } from '../support/manual.js';
 import { visitor, visitors } from '../support/visitor.js';
 
 const TRANSPORTS = [['polling'], ['websocket'], ['polling', 'websocket']].map((list) => [list]);
@@ -260,4 +261,14 @@ describe("a Nest gateway on Nest's WsAdapter", () => {
     expect(String((await once(open(site.ann, '/open'), 'message'))[0])).toBe('Welcome ann');
     expect(site.server.output()).not.toMatch(/\[wardkeep]/);
   });
+});
+
+test("the manual's first sample greets a user and refuses others", async () => {
+  const url = await startSample(folder, 'socket-io.md');
+  const [stranger, ann] = [{}, ANN].map((extraHeaders) =>
+    clients.io(url, { extraHeaders, forceNew: true, reconnection: false }),
+  );
+  onTestFinished(() => [stranger, ann].forEach((socket) => socket.close()));
+  expect((await next(stranger, 'connect_error')).description).toBe(401);
+  expect(await ann.emitWithAck('hello')).toBe('Hello ann');
 });
