@@ -18,7 +18,7 @@ import { FIXED_DEMANDS } from '../web/authorization/demands.js';
 import type { RuleDeclaration } from '../web/authorization/rule-dsl.js';
 import type { ChainBuilder, RequireUsersOptions } from '../web/chain-builder.js';
 import type { ActiveChain } from '../web/chain-parts.js';
-import { endpointFilter } from '../web/endpoint-filter.js';
+import { endpointFilter, endpointPath } from '../web/endpoint-filter.js';
 import type { AccountSection, PluginEndpoint } from '../web/endpoints.js';
 import type { AuthenticationEntryPoint, Challenge } from '../web/exception-translation/handlers.js';
 import { type Filter, FILTER_POSITIONS, type FilterPosition } from '../web/filter.js';
@@ -34,7 +34,7 @@ import { accountPage } from '../web/pages/account-page.js';
 import type { RequestCheck } from '../web/request-checks.js';
 import type { SessionSettings } from '../web/session/settings.js';
 import { endpointMatcher } from '../web/matching/endpoint-path.js';
-import { antMatchers } from '../web/matching/request-matcher.js';
+import { antMatchers, type RequestMatcher } from '../web/matching/request-matcher.js';
 
 /** What is settled about a chain before any configurer runs. */
 export interface ChainBasics extends Pick<
@@ -64,6 +64,8 @@ export class ChainDraft implements ChainBuilder {
   readonly listeners: LoginListener[] = [];
   readonly challenges: Challenge[] = [];
   readonly checks: RequestCheck[] = [];
+  /** Requests that the chain takes beside those of its `securityMatcher`. */
+  readonly wellKnown: RequestMatcher[] = [];
   readonly impliedRules: RuleDeclaration[] = [];
   readonly cookieExemptions: ((request: SecurityRequest) => boolean)[] = [];
   readonly logins = userLogins(() => this.#built);
@@ -158,13 +160,14 @@ export class ChainDraft implements ChainBuilder {
   addEndpoint(endpoint: PluginEndpoint): void {
     const filter = endpointFilter(endpoint, this.routePrefix);
     const { method } = endpoint;
-    const path = this.routePrefix + endpoint.path;
+    const path = endpointPath(endpoint, this.routePrefix);
     if (this.#endpoints.has(`${method} ${path}`)) {
       throw new ConfigurationError(
         `Two features answer ${method} ${path}. Apply only one of them.`,
       );
     }
     this.#endpoints.add(`${method} ${path}`);
+    if (endpoint.wellKnown === true) this.wellKnown.push(...antMatchers([method, path]));
     // By then the caller is known, and a refusal gets the chain's usual answer.
     this.addFilterAfter(filter, 'exception-translation');
     if (endpoint.ignoresCookies !== true) return;

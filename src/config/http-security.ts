@@ -307,7 +307,7 @@ export class HttpSecurity {
 
     const { filters, cookieExemptions, challenges, loginEntryPoint, messages } = draft;
     const chain = new SecurityFilterChain({
-      matchers: this.#matchers.length > 0 ? this.#matchers : [ANY_REQUEST],
+      matchers: this.#matchers.length > 0 ? [...this.#matchers, ...draft.wellKnown] : [ANY_REQUEST],
       filters,
       rules,
       checks: draft.checks,

@@ -19,6 +19,7 @@ import {
   type SecurityConfigurer,
 } from '../plugin/index.js';
 import { asBearerRefusal, firstToAccept, type Verify } from './combine-verifiers.js';
+import { resourceMetadata, type ResourceMetadataOptions } from './resource-metadata.js';
 import type { TokenVerifier } from './token-verifier.js';
 
 /** Options of `bearerToken`. */
@@ -30,6 +31,8 @@ export interface BearerTokenOptions {
   readonly onInvalidToken?: 'reject' | 'anonymous';
   /** Named in the challenge. Default: none. */
   readonly realm?: string;
+  /** Publishes where clients get a token, and names that document in the challenge (RFC 9728). */
+  readonly resourceMetadata?: ResourceMetadataOptions;
   /** The longest wait for a verifier of your own; the built-in ones have theirs. Default: 5000. */
   readonly timeoutMs?: number;
 }
@@ -46,9 +49,16 @@ export function bearerToken(
   verifier: TokenVerifier | Verify | readonly (TokenVerifier | Verify)[],
   options: BearerTokenOptions = {},
 ): SecurityConfigurer {
-  checkOptions('bearerToken', options, ['onInvalidToken', 'realm', 'timeoutMs']);
+  checkOptions('bearerToken', options, [
+    'onInvalidToken',
+    'realm',
+    'resourceMetadata',
+    'timeoutMs',
+  ]);
   const onInvalid = choiceOption('onInvalidToken', options.onInvalidToken, ['reject', 'anonymous']);
-  const challenge = bearerChallenge(options.realm);
+  const metadata =
+    options.resourceMetadata === undefined ? undefined : resourceMetadata(options.resourceMetadata);
+  const challenge = bearerChallenge(options.realm, metadata?.url);
   const verifiers = [verifier].flat();
   const verify = firstToAccept(verifiers, integerOption('timeoutMs', options.timeoutMs, 5000));
 
@@ -70,6 +80,7 @@ export function bearerToken(
       }
       slot.taken = true;
       chain.addChallenge(challenge);
+      if (metadata) chain.addEndpoint(metadata.endpoint);
       chain.ignoreCookiesWhen(hasBearerToken);
       chain.addLoginMechanism({
         name: 'bearer',
@@ -103,8 +114,9 @@ function hasBearerToken(request: SecurityRequest): boolean {
 }
 
 /** RFC 6750, section 3: an error code only for a request that carried a token. */
-function bearerChallenge(realm: string | undefined): Challenge {
+function bearerChallenge(realm: string | undefined, metadataUrl: string | undefined): Challenge {
   const parameters = realm === undefined ? [] : [`realm=${quotedRealm(realm)}`];
+  if (metadataUrl !== undefined) parameters.push(`resource_metadata="${metadataUrl}"`);
   const spell = (...more: string[]): string =>
     `Bearer ${[...parameters, ...more].join(', ')}`.trimEnd();
   const plain = spell();

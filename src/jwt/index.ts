@@ -27,3 +27,4 @@ export {
   type TokenPrincipal,
   type TokenVerifier,
 } from './token-verifier.js';
+export type { ResourceMetadataOptions } from './resource-metadata.js';

@@ -26,13 +26,19 @@ import { endpointMatcher, withoutParameter } from './matching/endpoint-path.js';
 import { checkNotCutOff } from './session/cut-offs.js';
 import { loginsOf, sessionOf } from './session/session-support.js';
 
-const FIELDS = 'name method path access returnTo ignoresCookies maxBodyBytes handle'.split(' ');
+const FIELDS =
+  'name method path wellKnown access returnTo ignoresCookies maxBodyBytes handle'.split(' ');
+
+/** Where an endpoint answers. */
+export function endpointPath({ path, wellKnown }: PluginEndpoint, routePrefix: string): string {
+  return wellKnown === true ? path : routePrefix + path;
+}
 
 /** The filter that answers one of a plug-in's endpoints. */
 export function endpointFilter(endpoint: PluginEndpoint, routePrefix: string): BuiltInFilter {
   checkEndpoint(endpoint);
   const { name, method, returnTo } = endpoint;
-  const path = routePrefix + endpoint.path;
+  const path = endpointPath(endpoint, routePrefix);
   const match = endpointMatcher(path);
   const maxBodyBytes = integerOption('maxBodyBytes', endpoint.maxBodyBytes, 16 * 1024);
 

@@ -37,6 +37,8 @@ export interface PluginEndpoint {
   readonly method: 'GET' | 'POST' | 'DELETE';
   /** The chain's `routePrefix` is put before it. It may end in one `/{name}`. */
   readonly path: string;
+  /** True for a path that a standard fixes: it gets no `routePrefix`, and the chain takes it whatever its `securityMatcher`. */
+  readonly wellKnown?: boolean;
   /** `account`: a signed-in user who is neither impersonated nor delegated. `anyone`: the handler decides. */
   readonly access: 'account' | 'anyone';
   /** The page that a form comes back to if its sender must first sign in, without `routePrefix`. */
