@@ -59,7 +59,8 @@ export async function startProvider(...apps: string[]) {
         getResourceServerInfo: (_, audience) => ({
           audience,
           scope: 'read write',
-          accessTokenFormat: audience === JWT_API ? 'jwt' : 'opaque',
+          accessTokenFormat:
+            audience === JWT_API || audience.startsWith('http:') ? 'jwt' : 'opaque',
         }),
       },
       rpInitiatedLogout: {
