@@ -1,4 +1,4 @@
-import { roleAuthority } from '../authorization/rule-settings.js';
+import { type AuthorityClaims, authorityConverter } from '../authorization/authority-claims.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import { log } from '../core/logger.js';
 import { textOption } from '../core/options.js';
@@ -6,13 +6,7 @@ import { deepFreeze, usernameIn } from '../jwt/claims.js';
 import { type Claims, invalidToken, type TokenPrincipal } from '../jwt/token-verifier.js';
 import { leftOutClaims } from './left-out-claims.js';
 
-/**
- * For each claim, by name or dotted path: a prefix for its values, a function that gives a value's
- * authority or undefined, or false for none. It adds to `{ scope: 'SCOPE_', scp: 'SCOPE_' }`.
- */
-export type AuthorityClaims = Readonly<
-  Record<string, string | false | ((value: string) => string | undefined)>
->;
+export type { AuthorityClaims };
 
 /** How another issuer's claims become a user. */
 export interface ClaimMappingOptions {
@@ -95,11 +89,8 @@ function converter(
   rule: AuthorityClaims[string],
   isScope: boolean,
 ): (value: string) => string | undefined {
-  if (typeof rule === 'function') return rule;
-  if (rule === false) return () => undefined;
-  if (typeof rule !== 'string') throw badMapping();
-  // A role may have the prefix already. A scope is the client's choice, so it always gets it.
-  return isScope ? (value) => rule + value : (value) => roleAuthority(value, rule);
+  // A scope is the client's choice, so it gets the prefix even if it has it already.
+  return isScope && typeof rule === 'string' ? (value) => rule + value : authorityConverter(rule);
 }
 
 function nameReader(

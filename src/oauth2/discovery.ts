@@ -2,7 +2,7 @@ import { ConfigurationError } from '../core/exceptions.js';
 import type { Claims } from '../jwt/token-verifier.js';
 import { fetchJson, isSafeUrl, safeUrlOption, type Transport, unavailable } from './http.js';
 import { TENANT_PLACEHOLDER } from './issuer-names.js';
-import { RemoteValue } from './remote-value.js';
+import { RemoteValue } from '../core/remote-value.js';
 
 const MAX_AGE_MS = 3_600_000;
 

@@ -13,7 +13,7 @@ import {
 import { type Claims, invalidToken } from '../jwt/token-verifier.js';
 import { fetchJson, type Transport, unavailable } from './http.js';
 import { keyMaySign } from './issuer-names.js';
-import { type Freshness, RemoteValue } from './remote-value.js';
+import { type Freshness, RemoteValue } from '../core/remote-value.js';
 
 /** How an issuer's keys are fetched and used. */
 export interface IssuerKeyOptions {

@@ -97,6 +97,12 @@ export {
 export { originOption } from '../core/origin-option.js';
 export { requireRecentLogin } from '../web/login/recent-login.js';
 
+// Single sign-on.
+export { type AuthorityClaims, authorityConverter } from '../authorization/authority-claims.js';
+export { type Freshness, RemoteValue } from '../core/remote-value.js';
+export { isSafeUrl, safeUrlOption } from '../core/safe-url.js';
+export { type LoginState, PendingLogins, type ReturnedLogin } from '../web/login/pending-logins.js';
+
 // Requests and cookies.
 export { currentClient } from '../core/client-key.js';
 export { currentRealm, StateKey } from '../core/scope.js';
