@@ -15,6 +15,28 @@ export interface SecurityEventMap {
   throttled: { readonly username: string; readonly retryAfterSeconds: number };
   /** A browser was signed in: by a form, a provider, a remember-me cookie or `login()`. */
   login: { readonly authentication: Authentication };
+  /** A tenant or its members changed. `orphaned`: its last owner's account was deleted. */
+  'tenant-change': {
+    readonly tenant: string;
+    readonly change:
+      | 'created'
+      | 'renamed'
+      | 'deleted'
+      | 'orphaned'
+      | 'invited'
+      | 'invitation-cancelled'
+      | 'joined'
+      | 'roles-changed'
+      | 'removed'
+      | 'role-defined'
+      | 'role-deleted';
+    /** The member, the invited address and the roles that it concerns, if any. */
+    readonly username?: string;
+    readonly email?: string;
+    readonly roles?: readonly string[];
+    /** The caller, if there is one. */
+    readonly authentication: Authentication | undefined;
+  };
   /** A user signed out. */
   logout: { readonly authentication: Authentication };
   /** One of a user's second factors changed. `reset` is an administrator's removal. */
@@ -71,6 +93,7 @@ const channels = {
   'authentication-failure': channel('wardkeep:authentication-failure'),
   throttled: channel('wardkeep:throttled'),
   login: channel('wardkeep:login'),
+  'tenant-change': channel('wardkeep:tenant-change'),
   logout: channel('wardkeep:logout'),
   'factor-change': channel('wardkeep:factor-change'),
   'account-change': channel('wardkeep:account-change'),

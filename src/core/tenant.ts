@@ -35,7 +35,8 @@ export function tenantOf(authentication: Authentication | undefined): Tenant | u
   const isMember =
     authentication.name === member.name &&
     facts.realm === loadedFor.realm &&
-    facts.delegated === loadedFor.delegated;
+    facts.delegated === loadedFor.delegated &&
+    facts.tenantAuthorities?.join(' ') === loadedFor.tenantAuthorities?.join(' ');
   return isMember && (facts.tenant ?? tenant.id) === tenant.id ? tenant : undefined;
 }
 

@@ -5,6 +5,7 @@ export { migrate } from './migrations/migrate.js';
 export type { SqlMigration, SqlMigrationStep, SqlSchema } from './migrations/migration.js';
 export { openDatabase, type DatabaseOptions, type DatabaseSource } from './open-database.js';
 export { SqlAttemptStore } from './stores/attempt-store.js';
+export { SqlMembershipStore } from './stores/membership-store.js';
 export { SqlPasskeyStore, type SqlPasskeyStoreOptions } from './stores/passkey-store.js';
 export { SqlRecordStore } from './stores/record-store.js';
 export { SqlRefreshTokenStore } from './stores/refresh-token-store.js';

@@ -1,6 +1,7 @@
 import type { SqlMigration } from './migration.js';
 import { passkeys } from './passkeys.js';
 import { attempts, records, refreshTokens, rememberMe, revocations, sessions } from './stores.js';
+import { tenants } from './tenants.js';
 import { groups, users } from './users.js';
 
 /** A feature that keeps tables. */
@@ -13,6 +14,7 @@ export type SqlFeature =
   | 'revocations'
   | 'refresh-tokens'
   | 'records'
+  | 'tenants'
   | 'passkeys';
 
 /** Each feature's migrations, oldest first. A migration's version is its place, counted from 1. */
@@ -25,5 +27,6 @@ export const features: Record<SqlFeature, readonly SqlMigration[]> = {
   revocations,
   'refresh-tokens': refreshTokens,
   records,
+  tenants,
   passkeys,
 };

@@ -6,12 +6,13 @@ export function exact(dialect: SqlDialect, bytes = 64): string {
   return dialect === 'mysql' ? `varbinary(${bytes})` : `varchar(${bytes})`;
 }
 
-function longText(dialect: SqlDialect): string {
+/** Text of any length. */
+export function longText(dialect: SqlDialect): string {
   return dialect === 'mysql' ? 'longtext character set utf8mb4' : 'text';
 }
 
 /** A table, with an index on each column of `indexed`. In MySQL it is one statement, so all or none. */
-function table(
+export function table(
   dialect: SqlDialect,
   name: string,
   columns: string[],

@@ -50,6 +50,14 @@ option { background: var(--card); }
 #notice { padding: 0.75rem 0.875rem; border-radius: 0.5rem; background: var(--note-fill); color: var(--note); }
 #notice[role='alert'] { background: var(--bad-fill); color: var(--bad); }
 section { display: grid; gap: 0.75rem; padding-top: 1.25rem; border-top: 1px solid var(--rule); }
+.row { display: flex; align-items: center; justify-content: space-between; gap: 0.75rem; }
+.row small { display: block; }
+.row form { flex: none; gap: 0; }
+summary { cursor: pointer; }
+summary:has(.row) { display: flex; align-items: center; justify-content: space-between; gap: 0.75rem; }
+summary:has(.row)::after { content: '›'; color: var(--quiet); font-size: 1.25rem; }
+details[open] > summary::after { rotate: 90deg; }
+details > form { margin-top: 0.75rem; }
 .quiet { color: var(--quiet); }
 code { font: 0.9375rem/1.6 ui-monospace, monospace; }
 .secret { margin: 0; padding: 0.75rem; list-style: none; text-align: center; background: var(--page); border-radius: 0.5rem; }
