@@ -4,6 +4,7 @@ import { Argon2PasswordEncoder } from './argon2.js';
 import { BCryptPasswordEncoder } from './bcrypt.js';
 import { ldapShaReader, plainTextReader, standardSha256Reader } from './legacy-readers.js';
 import { MessageDigestPasswordEncoder } from './message-digest.js';
+import { BETTER_AUTH_LAYOUT, betterAuthReader, mongooseReader } from './node-readers.js';
 import {
   checkEncoder,
   checkNewPassword,
@@ -68,7 +69,9 @@ export function createDelegatingPasswordEncoder(
     const id = named?.[1] ?? bareId(encoded);
     const encoder = id === undefined ? undefined : readers.get(id);
     if (encoder) return { id, encoder, payload: encoded.slice(named?.[0].length) };
-    return fallback && { id: undefined, encoder: fallback, payload: encoded };
+    // Other schemes have Better Auth's layout too, so the application's own reader comes first.
+    const other = fallback ?? (BETTER_AUTH_LAYOUT.test(encoded) ? betterAuthReader : undefined);
+    return other && { id: undefined, encoder: other, payload: encoded };
   }
 
   const normalized = (raw: string): string => (normalize ? raw.normalize(normalize) : raw);
@@ -135,5 +138,7 @@ function legacyReaders(): Record<string, PasswordEncoder> {
     sha256: standardSha256Reader,
     ldap: ldapShaReader,
     noop: plainTextReader,
+    'better-auth': betterAuthReader,
+    'passport-local-mongoose': mongooseReader,
   };
 }

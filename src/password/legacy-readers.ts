@@ -6,7 +6,8 @@ import { type PasswordEncoder, refuseHash } from './password-encoder.js';
 const SHA1_BYTES = 20;
 const SHA256_LAYOUT = /^[0-9a-f]{80}$/i;
 
-function refuseToWrite(): never {
+/** The `encode` of a format that is only read. */
+export function refuseToWrite(): never {
   throw new ConfigurationError('This kind of hash is only read. Use argon2 or bcrypt to encode.');
 }
 

@@ -4,6 +4,7 @@ export type { SqlFeature } from './migrations/features.js';
 export { migrate } from './migrations/migrate.js';
 export type { SqlMigration, SqlMigrationStep, SqlSchema } from './migrations/migration.js';
 export { openDatabase, type DatabaseOptions, type DatabaseSource } from './open-database.js';
+export { SqlAccountStore, type SqlAccountStoreOptions } from './stores/account-store.js';
 export { SqlAttemptStore } from './stores/attempt-store.js';
 export { SqlMembershipStore } from './stores/membership-store.js';
 export { SqlPasskeyStore, type SqlPasskeyStoreOptions } from './stores/passkey-store.js';

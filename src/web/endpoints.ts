@@ -63,6 +63,8 @@ export interface AccountSectionView {
 export interface AccountSection {
   /** Its id on the page, and its key in the JSON. */
   readonly name: string;
+  /** True shows it below the others, whenever its feature was applied. */
+  readonly last?: boolean;
   /** By the value of `?done=`, what the page says after one of the feature's changes. */
   readonly notices?: Readonly<Record<string, () => string>>;
   /** Undefined leaves the section out for this user. */

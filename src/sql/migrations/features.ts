@@ -1,3 +1,4 @@
+import { accounts } from './accounts.js';
 import type { SqlMigration } from './migration.js';
 import { passkeys } from './passkeys.js';
 import { attempts, records, refreshTokens, rememberMe, revocations, sessions } from './stores.js';
@@ -14,6 +15,7 @@ export type SqlFeature =
   | 'revocations'
   | 'refresh-tokens'
   | 'records'
+  | 'accounts'
   | 'tenants'
   | 'passkeys';
 
@@ -27,6 +29,7 @@ export const features: Record<SqlFeature, readonly SqlMigration[]> = {
   revocations,
   'refresh-tokens': refreshTokens,
   records,
+  accounts,
   tenants,
   passkeys,
 };

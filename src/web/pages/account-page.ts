@@ -16,7 +16,7 @@ export function accountPage(sections: readonly AccountSection[]): PluginEndpoint
     async handle(context) {
       const user = requireAccountOwner(context);
       const shown: [name: string, view: AccountSectionView][] = [];
-      for (const section of sections) {
+      for (const section of sections.toSorted((a, b) => (a.last ? 1 : 0) - (b.last ? 1 : 0))) {
         const view = await section.render(context, user);
         if (view) shown.push([section.name, view]);
       }
