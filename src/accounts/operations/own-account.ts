@@ -1,0 +1,153 @@
+// What the signed-in caller does to their own account.
+import {
+  AccessDeniedException,
+  type Authentication,
+  InsufficientAuthenticationException,
+  SecurityContextHolder,
+  UsernamePasswordAuthenticationToken,
+  withFacts,
+} from '../../core/index.js';
+import { factsOf, requireRecentLogin, trustLevel } from '../../plugin/index.js';
+import { login, logout, sessionRegistry } from '../../web/index.js';
+import { AccountException } from '../account-exception.js';
+import type { AccountChanges, StoredAccount } from '../account-store.js';
+import { requireEmail } from '../addresses.js';
+import { isInRequest } from '../chains.js';
+import type { OpenLink } from '../links.js';
+import { type Parts, publishChange } from '../parts.js';
+import { deleteAccount } from './administration.js';
+import { changeCredentials } from './credentials.js';
+
+/** The caller, and their account. */
+export interface Owner {
+  readonly user: Authentication;
+  readonly account: StoredAccount;
+}
+
+/** Rejects unless the caller is signed in to one of these accounts, in person. */
+export async function currentOwner({ chains, store }: Parts): Promise<Owner> {
+  const { authentication: user } = SecurityContextHolder.getContext();
+  if (!user || !['full', 'remember-me'].includes(trustLevel(user)))
+    throw new InsufficientAuthenticationException();
+  const { actor, delegated, realm } = factsOf(user);
+  const isInPerson = actor === undefined && delegated !== true && realm === chains.main.realm;
+  const account = isInPerson ? await store.findByUsername(user.name) : undefined;
+  if (account?.enabled && account.emailVerified) return { user, account };
+  throw new AccessDeniedException('This login may not manage an account');
+}
+
+/** A user who has no password proves themselves by a fresh login. */
+export function requireRecentLoginIfNoPassword(
+  { chains, settings }: Parts,
+  { user, account }: Owner,
+): void {
+  if (account.password === null) requireRecentLogin(chains.main, user, settings.recentLoginSeconds);
+}
+
+async function provedOwner(parts: Parts, typed: unknown): Promise<Owner> {
+  const owner = await currentOwner(parts);
+  const { username, password } = owner.account;
+  requireRecentLoginIfNoPassword(parts, owner);
+  if (password === null) return owner;
+  if (typeof typed !== 'string' || typed === '') throw new AccountException('password_required');
+  const { limits, settings } = parts;
+  const isRight = await limits.passwordChecks.attempt(username, () =>
+    settings.passwordEncoder.matches(typed, password),
+  );
+  if (isRight) return owner;
+  throw new AccountException('password_wrong');
+}
+
+/** See `Accounts.changePassword`. */
+export async function changePassword(
+  parts: Parts,
+  form: { currentPassword?: unknown; password: unknown },
+): Promise<void> {
+  await parts.limits.countRequest('new password');
+  const owner = await provedOwner(parts, form.currentPassword);
+  const { username, email } = owner.account;
+  const password = await parts.passwords.hash(form.password, email);
+  await changeOwn(parts, owner, { password }, () => {
+    publishChange(username, 'password-changed');
+    parts.outbox.notify('password-changed', email);
+  });
+}
+
+/** See `Accounts.requestEmailChange`. */
+export async function requestEmailChange(
+  parts: Parts,
+  form: { currentPassword?: unknown; email: unknown },
+): Promise<void> {
+  const { limits, outbox, store } = parts;
+  await limits.countRequest('new address');
+  const { account } = await provedOwner(parts, form.currentPassword);
+  const email = requireEmail(form.email);
+  if (email === account.email) throw new AccountException('email_taken');
+  await limits.countAddressChange(account.username);
+  outbox.later(async () => {
+    const holder = await store.findByEmail(email);
+    if (!holder) await outbox.sendLink('confirm-email', account, { email });
+    else if (holder.enabled) await outbox.sendNotice('already-registered', email);
+  });
+  outbox.notify('email-change-requested', account.email, email);
+}
+
+/**
+ * Only the account's own user can confirm. Otherwise a stranger's click, on a link that they never
+ * asked for, would give this account their address.
+ */
+export async function openEmailChange(parts: Parts, token: unknown): Promise<[Owner, OpenLink]> {
+  const { user } = await currentOwner(parts);
+  const link = await parts.links.open('confirm-email', token);
+  if (link.account.username !== user.name) throw new AccountException('link_invalid');
+  return [{ user, account: link.account }, link];
+}
+
+/** See `Accounts.confirmEmailChange`. */
+export async function confirmEmailChange(parts: Parts, token: unknown): Promise<void> {
+  const [owner, link] = await openEmailChange(parts, token);
+  const { account, email } = link;
+  if (await parts.store.findByEmail(email)) throw new AccountException('email_taken');
+  await parts.links.spend(link);
+  await changeOwn(parts, owner, { email }, () => {
+    publishChange(account.username, 'email-changed');
+    parts.outbox.notify('email-changed', account.email, email);
+  });
+}
+
+/** See `Accounts.deleteOwn`. */
+export async function deleteOwn(parts: Parts, form: { currentPassword?: unknown }): Promise<void> {
+  const { account } = await provedOwner(parts, form.currentPassword);
+  const hadSession = await hasSession(account.username);
+  await deleteAccount(parts, account.username);
+  parts.outbox.notify('account-deleted', account.email);
+  if (hadSession) await logout();
+}
+
+/** Ends the user's other logins. This browser stays signed in, under a new session id. */
+async function changeOwn(
+  parts: Parts,
+  { user, account }: Owner,
+  changes: AccountChanges,
+  announce: () => void,
+): Promise<void> {
+  // A remembered login rests on a cookie, which is about to be revoked.
+  const stays = trustLevel(user) === 'full' && (await hasSession(user.name));
+  if (!(await changeCredentials(parts, account, changes, stays)))
+    throw new AccountException('account_changed');
+  announce();
+  if (stays) await login(changes.email === undefined ? user : withEmail(user, changes.email));
+}
+
+async function hasSession(username: string): Promise<boolean> {
+  return isInRequest() && (await sessionRegistry().list(username)).some(({ current }) => current);
+}
+
+function withEmail(user: Authentication, email: string): Authentication {
+  const { principal, authorities } = user;
+  if (typeof principal !== 'object') return user;
+  return withFacts(
+    UsernamePasswordAuthenticationToken.authenticated({ ...principal, email }, null, authorities),
+    factsOf(user),
+  );
+}
