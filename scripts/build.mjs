@@ -5,6 +5,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { bundle } from './bundle.mjs';
 import { markOptionalImports } from './optional-imports.mjs';
 
 const isForPacking = process.argv.includes('--library');
@@ -15,7 +16,7 @@ const projects = ['.', ...examples.map((name) => join('examples', name))].filter
 );
 
 const libraryInputs = createHash('sha256');
-for (const file of ['package-lock.json', 'scripts/optional-imports.mjs', 'scripts/commonjs.mjs']) {
+for (const file of ['package.json', 'package-lock.json', 'scripts/bundle.mjs', 'scripts/optional-imports.mjs', 'scripts/commonjs.mjs']) {
   libraryInputs.update(readFileSync(file));
 }
 for (const project of projects) {
@@ -30,7 +31,10 @@ for (const project of projects) {
 
   rmSync(join(project, 'dist'), { recursive: true, force: true });
   execFileSync(process.execPath, [tsc, '--project', project], { stdio: 'inherit' });
-  if (project === '.') markOptionalImports();
+  if (project === '.') {
+    await bundle();
+    markOptionalImports();
+  }
   writeFileSync(stamp, digest);
 }
 

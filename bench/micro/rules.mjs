@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { newEnforcer, newModelFromString } from 'casbin';
 import { HttpSecurity, UsernamePasswordAuthenticationToken } from 'wardkeep';
 // A decision has no public entry of its own, short of a whole request.
-import { Forwarding } from '../../dist/web/http/forwarding.js';
-import { HttpRequest } from '../../dist/web/http/request.js';
+import { Forwarding } from '../../.cache/modules/web/http/forwarding.js';
+import { HttpRequest } from '../../.cache/modules/web/http/request.js';
 import { ADMIN, declareRules, TWELVE_RULES } from '../fixtures.mjs';
 import { median, target } from '../report.mjs';
 import { timeCalls } from './timing.mjs';

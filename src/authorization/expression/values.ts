@@ -1,4 +1,3 @@
-import process from 'node:process';
 import { types } from 'node:util';
 import { isPromiseLike } from '../../core/awaitable.js';
 
@@ -26,7 +25,7 @@ export function admit(value: unknown): unknown {
     throw new TypeError('An expression cannot use a function or a class. Call it from a helper.');
   }
   if (typeof value !== 'object' || value === null) return value;
-  if (value === globalThis || value === process) {
+  if (value === globalThis || value === globalThis.process) {
     throw new TypeError('An expression cannot use a global object.');
   }
   if (isPromiseLike(value)) {
