@@ -3,7 +3,7 @@ import type { Authentication } from './authentication.js';
 import { attempt, type Awaitable } from './awaitable.js';
 import { ConfigurationError, type SecurityException } from './exceptions.js';
 import { log } from './logger.js';
-import { currentRequest } from './scope.js';
+import { currentScope } from './scope.js';
 
 /** What each kind of event says. None holds a credential. */
 export interface SecurityEventMap {
@@ -36,6 +36,12 @@ export interface SecurityEventMap {
     readonly roles?: readonly string[];
     /** The caller, if there is one. */
     readonly authentication: Authentication | undefined;
+  };
+  /** `target` is the actor's own text if it was refused. A time-out or a revocation publishes nothing. */
+  impersonation: {
+    readonly change: 'started' | 'ended' | 'refused';
+    readonly actor: string;
+    readonly target: string;
   };
   /** A user signed out. */
   logout: { readonly authentication: Authentication };
@@ -85,6 +91,8 @@ export type SecurityEvent<Type extends keyof SecurityEventMap = keyof SecurityEv
     readonly type: T;
     readonly timestamp: Date;
     readonly remoteAddress: string | undefined;
+    /** Who is impersonating the caller, if anybody is. */
+    readonly actor?: string;
   };
 }[Type];
 
@@ -94,6 +102,7 @@ const channels = {
   throttled: channel('wardkeep:throttled'),
   login: channel('wardkeep:login'),
   'tenant-change': channel('wardkeep:tenant-change'),
+  impersonation: channel('wardkeep:impersonation'),
   logout: channel('wardkeep:logout'),
   'factor-change': channel('wardkeep:factor-change'),
   'account-change': channel('wardkeep:account-change'),
@@ -132,6 +141,10 @@ export function publishEvent<Type extends keyof SecurityEventMap>(
   fields: SecurityEventMap[Type],
 ): void {
   if (!channels[type].hasSubscribers) return;
-  const remoteAddress = currentRequest()?.remoteAddress;
-  channels[type].publish(Object.freeze({ type, timestamp: new Date(), remoteAddress, ...fields }));
+  const scope = currentScope();
+  const remoteAddress = scope?.exchange?.request.remoteAddress;
+  const { authentication } = fields as { authentication?: Authentication };
+  const actor = (authentication?.facts?.actor ?? scope?.authentication?.facts?.actor)?.name;
+  const common = { type, timestamp: new Date(), remoteAddress, ...(actor && { actor }) };
+  channels[type].publish(Object.freeze({ ...common, ...fields }));
 }

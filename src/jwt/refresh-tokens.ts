@@ -9,7 +9,7 @@ import { checkOptions, integerOption } from '../core/options.js';
 import { hashSecret, randomSecret, secretsEqual } from '../core/secrets.js';
 import { checkStore, StoreCalls } from '../core/store-calls.js';
 import type { Revocations } from './revocations.js';
-import type { Login, RefreshableLogin } from './token-format.js';
+import { impersonationEnd, type Login, type RefreshableLogin } from './token-format.js';
 import { invalidToken } from './token-verifier.js';
 import type { RefreshTokenStore, StoredRefreshToken } from '../stores/refresh-token-store.js';
 
@@ -85,7 +85,8 @@ export class RefreshTokens {
     const series = `r1.${randomSecret()}`;
     const token = `${series}.${randomSecret()}`;
     const id = hashSecret(series);
-    const expiresAt = (Math.floor(Date.now() / 1000) + this.#lifetimeSeconds) * 1000;
+    const usualEnd = (Math.floor(Date.now() / 1000) + this.#lifetimeSeconds) * 1000;
+    const expiresAt = Math.min(usualEnd, impersonationEnd(started.facts));
     const issued = issue({ ...started, id, expiresAt }, token);
     const { username, ...rest } = started;
     const version = rest.facts && isRestricted(rest.facts) ? '1-restricted' : 1;
@@ -158,9 +159,9 @@ export class RefreshTokens {
   async #require(token: string): Promise<Found> {
     const found = await this.#find(token);
     if (!found) throw invalidToken('The refresh token is unknown');
-    const { id, username, signedInAt, expiresAt } = found.login;
+    const { id, username, signedInAt, expiresAt, facts } = found.login;
     if (!(Date.now() < expiresAt)) throw invalidToken('The refresh token has expired');
-    await this.#revocations.check({ id, username, signedInAt });
+    await this.#revocations.check({ id, username, signedInAt }, facts?.actor?.name);
     return found;
   }
 

@@ -28,8 +28,11 @@ export class Revocations {
     this.#calls = new StoreCalls('The revocation store', timeoutMs);
   }
 
-  /** Refuses a revoked token. */
-  check(token: RevocableToken): Awaitable<void> {
+  /** Refuses a revoked token. One that was made under impersonation also ends with its actor's. */
+  check(token: RevocableToken, actor?: string): Awaitable<void> {
+    if (actor !== undefined) {
+      return after(this.check(token), () => this.check({ ...token, username: actor }));
+    }
     return after(
       this.#calls.ask(() => this.#store.isRevoked(token)),
       requireUnrevoked,

@@ -129,7 +129,7 @@ export class TokenFormat {
       iss: this.#issuer,
       aud: audiences?.length === 1 ? audiences[0] : audiences,
       iat,
-      exp: Math.min(iat + lifetimeSeconds, expiresAt / 1000),
+      exp: Math.min(iat + lifetimeSeconds, Math.min(expiresAt, impersonationEnd(facts)) / 1000),
       jti: randomUUID(),
       // `iat` cannot order a token and a revocation within one second. A refresh keeps this time,
       // so one that races with a revocation gains nothing.
@@ -171,6 +171,11 @@ export class TokenFormat {
     if (!facts || !isRestricted(facts)) return this.#audiences;
     return (this.#audiences ?? ['']).map((audience) => RESTRICTED_AUDIENCE + audience);
   }
+}
+
+/** When a token of an impersonated login must end, as a whole second. Infinity for any other. */
+export function impersonationEnd(facts: IdentityFacts | undefined): number {
+  return Math.floor((facts?.actor?.until ?? Infinity) / 1000) * 1000;
 }
 
 function factsIn({ [FACTS_CLAIM]: claimed }: Claims): IdentityFacts | undefined {

@@ -235,7 +235,9 @@ export class TokenProvider implements TokenVerifier {
   ): Awaitable<BearerTokenAuthentication> {
     const { content } = cached;
     cached.revocable ??= revocable(token, content.identity);
-    return after(revocations.check(cached.revocable), () => this.#authenticate(token, content));
+    return after(revocations.check(cached.revocable, content.facts?.actor?.name), () =>
+      this.#authenticate(token, content),
+    );
   }
 
   #authenticate(token: string, content: TokenContent): Awaitable<BearerTokenAuthentication> {

@@ -15,7 +15,7 @@ export function usernameOfKey(realm: string | undefined, key: string): string | 
 }
 
 /** What a user's entries that are not logins are for. */
-export type SidePurpose = 'partial' | 'cut-off' | 'device' | `lock-${string}`;
+export type SidePurpose = 'partial' | 'cut-off' | 'device' | 'impersonated' | `lock-${string}`;
 
 /** The owner of a user's entries that are not logins, so that they are neither listed nor limited. */
 export function sideKeyOf(purpose: SidePurpose, userKey: string): string {

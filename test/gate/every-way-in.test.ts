@@ -35,7 +35,7 @@ describe.each(Object.entries(WAYS_IN))('%s', (_, way) => {
     const answer = await world.enter();
     expect(answer.status).toBe(status);
     expect(logins).toEqual([]);
-    expect((await world.browser.user()) ?? null).toBeNull();
+    expect((await world.browser.user()) ?? null).toBe(way.actor ?? null);
     world.sessionStore.fault = undefined;
     expect(await sessionCount(world)).toBeLessThanOrEqual(before);
     return answer;
@@ -51,10 +51,10 @@ describe.each(Object.entries(WAYS_IN))('%s', (_, way) => {
     expect(asked).toEqual(['ann']);
   });
 
-  it.each(REFUSALS)('refuses %s with %i', async (_, status, spoil) => {
+  it.each(REFUSALS)('refuses %s with %i', async (title, status, spoil) => {
     const world = await worldFor(way);
     spoil(world);
-    await expectRefused(world, status);
+    await expectRefused(world, way.actor && title.endsWith('account') ? 403 : status);
   });
 
   it('refuses when a policy never answers', async () => {

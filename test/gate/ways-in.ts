@@ -7,6 +7,7 @@ import {
   UsernamePasswordAuthenticationToken,
 } from 'wardkeep';
 import { ApiKeys } from 'wardkeep/api-keys';
+import { switchUser } from 'wardkeep/impersonation';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
 import { multiFactor, oneTimeTokenLogin, passkeys } from 'wardkeep/mfa';
 import { oauth2Login } from 'wardkeep/oauth2';
@@ -121,6 +122,23 @@ export const WAYS_IN = {
     },
     enter: async (browser, { link }) => post(browser, '/login/ott', { token: (await link).token }),
   },
+  impersonation: {
+    session: true,
+    onBehalf: true,
+    /** Who is signed in before the attempt. They are told 403 for a target who cannot sign in. */
+    actor: 'root',
+    add(http, world) {
+      const { password } = world.ann;
+      world.users.set('root', {
+        username: 'root',
+        password,
+        authorities: ['ROLE_USER', 'ROLE_ADMIN'],
+      });
+      http.apply(switchUser({ access: "hasRole('ADMIN')" }));
+    },
+    prepare: (browser) => withPassword(browser, { username: 'root' }),
+    enter: (browser) => post(browser, '/login/impersonate', { username: 'ann' }),
+  },
   'login()': { session: true, enter: (browser) => post(browser, '/public/by-hand') },
   'a filter that sets the context': {
     add: (http, world) =>
@@ -164,6 +182,7 @@ export async function worldFor(way, options = {}) {
   const memory = inMemoryStores();
   const sessions = unreliable(memory.sessions);
   const world = {
+    users,
     ann: users.get('ann'),
     stores: { ...memory, sessions: sessions.store },
     sessionStore: sessions.control,

@@ -13,7 +13,7 @@ async function sessionWrittenUnder(policy) {
   const create = vi.spyOn(store, 'create');
   const site = await startSite(siteSecurity().sessionManagement({ store }).loginPolicy(policy));
   await withPassword(site.browser());
-  const [session] = create.mock.lastCall;
+  const [session] = create.mock.calls.findLast(([one]) => one.attributes.has('login'));
   expect(session.attributes.get('login')).toContain('"ann"');
   return session;
 }

@@ -1,11 +1,13 @@
 import type { Awaitable } from '../../core/awaitable.js';
 import { SecurityException } from '../../core/exceptions.js';
+import { actingName } from '../../core/identity/facts.js';
 import { isSignedIn } from '../../core/identity/trust-level.js';
 import { callService } from '../../core/timeout.js';
 import { userKeyIn } from '../../stores/realm-keys.js';
 import type { Exchange } from '../../web/exchange.js';
 import { RequestContext } from '../../web/login/request-context.js';
 import { cutOffsOf, isCutOff } from '../../web/session/cut-offs.js';
+import { isStillAllowed } from '../../web/session/impersonation.js';
 import { loginsOf, SESSION } from '../../web/session/session-support.js';
 import { listSessions } from '../../web/session/user-sessions.js';
 
@@ -28,16 +30,21 @@ export function loginOf(exchange: Exchange): SocketLogin | undefined {
   if (!chain || !authentication || !isSignedIn(authentication)) return undefined;
   const logins = loginsOf(chain);
   const { name } = authentication;
+  const owner = actingName(authentication);
   const session = exchange.get(SESSION);
   const sessionId = session?.login?.name === name ? session.id : undefined;
 
   const hasSession = async (once: AskOnce): Promise<boolean> => {
     // Unlike loading the session, listing it does not put off its idle time-out.
-    const live = await once('sessions', async () => {
-      return new Set((await listSessions(logins, name)).map(({ id }) => id));
+    const live = await once(`sessions of ${owner}`, async () => {
+      return new Set((await listSessions(logins, owner)).map(({ id }) => id));
     });
     if (sessionId === undefined || !live.has(sessionId)) return false;
-    return once(`user of ${sessionId}`, () => logins.checkUser?.(authentication) ?? true);
+    return once(`user of ${sessionId}`, () =>
+      owner === name
+        ? (logins.checkUser?.(authentication) ?? true)
+        : isStillAllowed(logins, authentication, session?.actorLogin),
+    );
   };
   const isUnrevoked = async (once: AskOnce): Promise<boolean> => {
     const cutOffs = await once('cut-offs', () => cutOffsOf(logins, name));

@@ -22,8 +22,10 @@ export function decodeFacts(value: unknown): IdentityFacts | undefined {
   else if (signedInAt !== undefined) return undefined;
   if (isText(realm)) facts.realm = realm;
   else if (realm !== undefined) return undefined;
-  if (isActor(actor)) facts.actor = Object.freeze({ name: actor.name });
-  else if (actor !== undefined) return undefined;
+  if (isActor(actor)) {
+    const { name, until } = actor;
+    facts.actor = Object.freeze(until === undefined ? { name } : { name, until });
+  } else if (actor !== undefined) return undefined;
   if (isText(tenant)) facts.tenant = tenant;
   else if (tenant !== undefined) return undefined;
   const { tenantAuthorities: limit } = given;
@@ -55,8 +57,9 @@ function isFactor(value: unknown): value is Factor {
   return isFactorKind(kind) && isTime(at);
 }
 
-function isActor(value: unknown): value is { name: string } {
-  return isText((value as { name?: unknown } | null | undefined)?.name);
+function isActor(value: unknown): value is NonNullable<IdentityFacts['actor']> {
+  const { name, until } = (value ?? {}) as { name?: unknown; until?: unknown };
+  return isText(name) && (until === undefined || isTime(until));
 }
 
 function isText(value: unknown): value is string {

@@ -15,8 +15,8 @@ export interface IdentityFacts {
   readonly factors: readonly Factor[];
   /** Which population of users the name belongs to. */
   readonly realm?: string | undefined;
-  /** Who is impersonating this user. */
-  readonly actor?: { readonly name: string } | undefined;
+  /** Who is impersonating this user, and until when, in milliseconds since 1970. */
+  readonly actor?: { readonly name: string; readonly until?: number | undefined } | undefined;
   /** The one tenant that the credential is good for. */
   readonly tenant?: string | undefined;
   /** The most that a delegated credential may hold in a tenant. */
@@ -39,6 +39,11 @@ export const PLAIN_FACTS = {
 /** Whether a reader that does not know these facts would take the login for more than it is. */
 export function isRestricted({ level, actor, tenant, delegated }: IdentityFacts): boolean {
   return level === 'partial' || actor !== undefined || tenant !== undefined || delegated === true;
+}
+
+/** The name of whoever is really calling: the impersonator, or else the user. */
+export function actingName(login: { name: string; facts?: IdentityFacts | undefined }): string {
+  return login.facts?.actor?.name ?? login.name;
 }
 
 /** Both lists as one, with the latest proof of each kind. */

@@ -48,6 +48,8 @@ export interface LoginContext {
   readonly authentication: Authentication | undefined;
   /** The login in the browser's session, a partial one too. */
   readonly sessionLogin: Authentication | undefined;
+  /** If the session's user is impersonated, the login that the actor had before. */
+  readonly actorLogin: Authentication | undefined;
   /** The name of the mechanism at work. Undefined in `login()`, after a filter and at a logout. */
   readonly mechanism: string | undefined;
   readonly realm: string | undefined;

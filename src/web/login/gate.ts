@@ -60,6 +60,10 @@ export function passGate(
   const logins = loginsOf(exchange.chain);
   try {
     checkPrincipalStatus(authentication);
+    const until = authentication.facts?.actor?.until;
+    if (until !== undefined && until <= Date.now()) {
+      throw new BadCredentialsException('The impersonation has run out');
+    }
   } catch (error) {
     refuse(authentication, error);
   }

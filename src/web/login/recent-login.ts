@@ -1,5 +1,6 @@
 import type { Authentication } from '../../core/authentication.js';
 import {
+  AccessDeniedException,
   FactorRequiredException,
   InsufficientAuthenticationException,
 } from '../../core/exceptions.js';
@@ -15,7 +16,8 @@ export function requireRecentLogin(
   user: Authentication,
   maxAgeSeconds: number,
 ): void {
-  const { level, factors, signedInAt = 0 } = factsOf(user);
+  const { level, factors, signedInAt = 0, actor, delegated } = factsOf(user);
+  if (actor || delegated) throw new AccessDeniedException('This takes the user in person');
   if (level !== 'full') throw new InsufficientAuthenticationException();
   const times = factors.length === 0 ? [signedInAt] : factors.map(({ at }) => at);
   if (times.some((at) => Date.now() - at <= maxAgeSeconds * 1000)) return;

@@ -58,6 +58,10 @@ export class RequestContext implements LoginContext {
     return sessionOf(this.#exchange).login;
   }
 
+  get actorLogin(): Authentication | undefined {
+    return sessionOf(this.#exchange).actorLogin;
+  }
+
   get realm(): string | undefined {
     return this.#exchange.realm;
   }

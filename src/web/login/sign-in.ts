@@ -7,7 +7,7 @@ import {
   RememberMeAuthenticationException,
   SessionUnavailableException,
 } from '../../core/exceptions.js';
-import { mergeFactors } from '../../core/identity/facts.js';
+import { actingName, mergeFactors } from '../../core/identity/facts.js';
 import { signInTime } from '../../core/identity/sign-in-time.js';
 import { factsOf, trustLevel } from '../../core/identity/trust-level.js';
 import { withFacts } from '../../core/identity/with-facts.js';
@@ -22,6 +22,12 @@ import { LOGIN_FAILURE, pluginAttribute, SAVED_PAGE } from '../session/attribute
 import type { BrowserSession } from '../session/browser-session.js';
 import { checkNotCutOff, ownCutOff } from '../session/cut-offs.js';
 import { endDevicesOverLimit } from '../session/devices.js';
+import {
+  checkKeepsActor,
+  handOver,
+  noteImpersonation,
+  publishImpersonation,
+} from '../session/impersonation.js';
 import { loginsOf, sessionOf } from '../session/session-support.js';
 import { toStoredLogin, viewOf } from '../session/stored-login.js';
 import type { LoginContext } from './context.js';
@@ -70,6 +76,8 @@ export async function signIn(
   const identified = identify(exchange, login.authentication, login.factor, login.provedAt);
   checkCanSignIn(exchange, identified);
   const session = sessionOf(exchange);
+  const { login: before } = session;
+  checkKeepsActor(before, identified);
   const { authentication: merged, since } = await joinWithSession(exchange, identified);
   await checkRememberedUser(exchange, merged);
   const admission = await passGate(exchange, context, merged);
@@ -77,10 +85,19 @@ export async function signIn(
   const { name: username } = authentication;
   const named = login.sessionValues?.[DEVICE_CREDENTIAL];
   const credential = typeof named === 'string' ? named : undefined;
-  const checkCutOff = (): Promise<void> =>
-    checkNotCutOff(loginsOf(exchange.chain), username, since, credential).catch((error: unknown) =>
-      refuse(authentication, error),
-    );
+  const actor = authentication.facts?.actor?.name;
+  const own = session.actorLogin ?? before;
+  // From the actor's own login, so that switching back and forth cannot outrun a revocation.
+  const actorSince = own?.name === actor ? (own?.facts?.signedInAt ?? since) : since;
+  const checkCutOff = async (): Promise<void> => {
+    const logins = loginsOf(exchange.chain);
+    try {
+      await checkNotCutOff(logins, username, since, credential);
+      if (actor !== undefined) await checkNotCutOff(logins, actor, actorSince);
+    } catch (error) {
+      refuse(authentication, error);
+    }
+  };
   const admitForRequest = async (): Promise<void> => {
     await checkCutOff();
     install(exchange, admission);
@@ -89,7 +106,7 @@ export async function signIn(
   // A policy may have taken so long that the request has been answered.
   checkCanSignIn(exchange, authentication);
 
-  if (login.lasts === 'request' || (required && !session.writable)) {
+  if (login.lasts === 'request' || (required && (actor !== undefined || !session.writable))) {
     await admitForRequest();
     return { authentication, savedPage: undefined };
   }
@@ -105,11 +122,16 @@ export async function signIn(
   }
   // Under a limit a credential's login ends its earlier sessions, which a revoked one must not do.
   if (credential !== undefined && loginsOf(exchange.chain).sessions.limit) await checkCutOff();
-  const source = { username, formId: login.formId, credential };
+  // Also before the save, so that a refusal leaves the actor signed in.
+  if (actor !== undefined) await checkCutOff();
+  const source = { username: actor ?? username, formId: login.formId, credential };
   const isSaved = await replaceEarlierLogins(exchange, source, keep);
   if (!isSaved) await admitForRequest();
   // A handler may have signed the browser out again.
-  if (isSaved && exchange.authentication) publishEvent('login', { authentication });
+  if (isSaved && exchange.authentication) {
+    publishEvent('login', { authentication });
+    publishImpersonation(before, authentication);
+  }
   return { authentication, savedPage: isLocalTarget(savedPage) ? savedPage : undefined };
 }
 
@@ -121,7 +143,8 @@ async function joinWithSession(exchange: Exchange, token: Authentication): Promi
   const earlier = held?.actor === undefined && facts.actor === undefined ? held : undefined;
   const isRenewal = held !== undefined && held.signedInAt === facts.signedInAt;
   const inherits = earlier?.factors.some(({ kind }) => !facts.factors.some((f) => f.kind === kind));
-  if ((isRenewal || inherits) && (await session.hasEnded())) {
+  const isSwitch = session.login && (facts.actor ?? session.actorLogin);
+  if ((isRenewal || inherits || isSwitch) && (await session.hasEnded())) {
     throw new InsufficientAuthenticationException('The session ended during this request');
   }
 
@@ -171,8 +194,9 @@ async function save(
     await login.confirm?.();
   };
   const confirmSaved = async (): Promise<void> => {
+    await noteImpersonation(loginsOf(exchange.chain), authentication, session.record);
     await confirm();
-    await trackProviderSessions(exchange, authentication.name);
+    await trackProviderSessions(exchange, actingName(authentication));
   };
 
   if (evicts) await confirm();
@@ -197,8 +221,9 @@ async function save(
       await session.commit();
       await confirmSaved();
     }
-    await endDevicesOverLimit(loginsOf(exchange.chain), authentication.name).catch((err: unknown) =>
-      log('warn', 'Idle devices over the limit stay until the next login.', { err }),
+    await endDevicesOverLimit(loginsOf(exchange.chain), actingName(authentication)).catch(
+      (err: unknown) =>
+        log('warn', 'Idle devices over the limit stay until the next login.', { err }),
     );
     held?.release(exchange.response);
   } catch (error) {
@@ -217,6 +242,7 @@ function replaceSession(
   const { authentication, required, formId, earlier, rememberMe = false, providerSession } = login;
   const owner = session.login?.name;
   const inherits = owner === undefined || owner === authentication.name;
+  const { actorLogin, expiresAt, keeps } = handOver(session.record, authentication);
   // A remembered user may yet be asked for the password, and should then get to that page.
   const isFinal = !required && trustLevel(authentication) === 'full';
   const spent = isFinal ? [SAVED_PAGE, LOGIN_FAILURE] : [];
@@ -234,8 +260,14 @@ function replaceSession(
   // The credential of an earlier post of the form has been dropped.
   if (earlier && session.id === undefined) values.unshift([DEVICE_CREDENTIAL, undefined]);
   return session.replace({
-    login: { ...toStoredLogin(authentication, exchange.request, pending), ...form, policies },
-    keep: (name) => inherits && !spent.includes(name),
+    login: {
+      ...toStoredLogin(authentication, exchange.request, pending),
+      ...form,
+      policies,
+      actorLogin,
+    },
+    expiresAt,
+    keep: (name) => (keeps?.(name) ?? inherits) && !spent.includes(name),
     values: new Map(values),
     earlier,
     defer,

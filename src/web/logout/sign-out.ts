@@ -12,6 +12,7 @@ import type { LoginContext } from '../login/context.js';
 import type { LoginListener } from '../login/hooks.js';
 import { RequestContext } from '../login/request-context.js';
 import { SAVED_PAGE } from '../session/attributes.js';
+import { publishImpersonation } from '../session/impersonation.js';
 import { loginsOf, sessionOf } from '../session/session-support.js';
 import { viewOf } from '../session/stored-login.js';
 
@@ -74,4 +75,5 @@ export async function tellListeners(
 function forgetCaller(exchange: Exchange, authentication: Authentication | undefined): void {
   exchange.authentication = undefined;
   if (authentication && isSignedIn(authentication)) publishEvent('logout', { authentication });
+  publishImpersonation(authentication, undefined);
 }

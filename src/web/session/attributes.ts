@@ -20,8 +20,13 @@ const RESERVED = [LOGIN, REMEMBERED_SINCE, SAVED_PAGE, LOGIN_FAILURE];
 
 /** The attribute for a plug-in's value. It can be neither the application's nor the chain's own. */
 export function pluginAttribute(name: string): string {
-  if (/^[a-z][\w.-]{0,99}$/.test(name) && !RESERVED.includes(name)) return name;
+  if (isPluginAttribute(name)) return name;
   throw new TypeError(`Name a session value like "sms-code", and not ${RESERVED.join(' or ')}.`);
+}
+
+/** Whether an attribute is a plug-in's. */
+export function isPluginAttribute(name: string): boolean {
+  return /^[a-z][\w.-]{0,99}$/.test(name) && !RESERVED.includes(name);
 }
 
 /** A value as a store keeps it: JSON, with the version of this format. */

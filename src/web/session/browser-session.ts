@@ -22,6 +22,7 @@ import {
 } from '../../stores/session-store.js';
 import { opensSessions, type SessionSettings } from './settings.js';
 import {
+  actorLoginIn,
   isMadeFor,
   loginAttributes,
   ownerOf,
@@ -52,6 +53,8 @@ export interface Replacement {
   readonly earlier?: NewSession | undefined;
   /** Attributes to add. Undefined removes one. */
   readonly values?: ReadonlyMap<string, unknown>;
+  /** When the new session must end, if that is before its usual time. */
+  readonly expiresAt?: number | undefined;
   /** Leave the store as it is until `commit`. */
   readonly defer?: boolean;
 }
@@ -89,6 +92,12 @@ export class BrowserSession {
   get login(): Authentication | undefined {
     const login = this.revoked ? undefined : this.#held?.login;
     return login && toAuthentication(login);
+  }
+
+  /** If the session's user is impersonated, the actor's own login. */
+  get actorLogin(): Authentication | undefined {
+    const login = this.revoked ? undefined : this.#held?.login;
+    return login && actorLoginIn(login);
   }
 
   /** Names the policies that the session's login has passed, if any. */
@@ -184,7 +193,8 @@ export class BrowserSession {
   }
 
   /** Moves to a new id and owner. */
-  replace({ login: given, keep, values = new Map(), earlier, defer }: Replacement): Promise<void> {
+  replace(replacement: Replacement): Promise<void> {
+    const { login: given, keep, values = new Map(), earlier, expiresAt, defer } = replacement;
     return this.#inTurn(async () => {
       const old = this.#current();
       const { cookie, limit } = this.#settings;
@@ -200,7 +210,7 @@ export class BrowserSession {
         if (value === undefined) attributes.delete(name);
         else attributes.set(name, encodeAttribute(value));
       }
-      const next = { ...this.#draft(login ? ownerOf(login) : null, attributes), login };
+      const next = { ...this.#draft(login ? ownerOf(login) : null, attributes, expiresAt), login };
       const options = {
         replaces: storedId(old),
         limit: login && !login.pending ? limit : undefined,
@@ -261,7 +271,7 @@ export class BrowserSession {
     return (this.#held = held);
   }
 
-  #draft(username: string | null, attributes: ReadonlyMap<string, string>): Held {
+  #draft(username: string | null, attributes: ReadonlyMap<string, string>, until = Infinity): Held {
     const { policy, idleTimeoutSeconds, absoluteTimeoutSeconds } = this.#settings;
     if (policy === 'stateless') {
       throw new ConfigurationError('This chain is stateless. Give it another creationPolicy.');
@@ -272,7 +282,7 @@ export class BrowserSession {
     const secret = randomSecret();
     const id = this.#idOf(secret);
     const createdAt = Date.now();
-    const expiresAt = createdAt + absoluteTimeoutSeconds * 1000;
+    const expiresAt = Math.min(createdAt + absoluteTimeoutSeconds * 1000, Math.floor(until));
     const record = { id, username, attributes, createdAt, idleTimeoutSeconds, expiresAt };
     return { secret, record, stored: false };
   }

@@ -193,7 +193,8 @@ function lastExpiryIn(entries: readonly DeviceEntry[]): number {
   return Math.max(0, ...entries.map(({ credential }) => credential.expiresAt));
 }
 
-function toDevice(
+/** One device, from its sessions and what is known of its credential. */
+export function toDevice(
   sessions: readonly StoredSession[],
   credential?: string,
   entry?: DeviceEntry,

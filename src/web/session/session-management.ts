@@ -16,6 +16,7 @@ import { install, passGate } from '../login/gate.js';
 import { RequestContext } from '../login/request-context.js';
 import { signOut } from '../logout/sign-out.js';
 import { BrowserSession } from './browser-session.js';
+import { isStillAllowed } from './impersonation.js';
 import { loginsOf, presentedSecrets, SESSION, sessionOf } from './session-support.js';
 import type { SessionSettings } from './settings.js';
 
@@ -100,8 +101,12 @@ function resume(
   session: BrowserSession,
   user: Authentication,
 ): Awaitable<void> {
-  const { checkUser, policyId } = loginsOf(exchange.chain);
-  return after(checkUser ? checkUser(user) : true, (isValid) => {
+  const logins = loginsOf(exchange.chain);
+  const { checkUser, policyId } = logins;
+  const check = user.facts?.actor
+    ? isStillAllowed(logins, user, session.actorLogin)
+    : !checkUser || checkUser(user);
+  return after(check, (isValid) => {
     if (!isValid) return signOut(exchange, user);
     const factors = session.pending?.factors;
     if (factors) {
@@ -121,7 +126,13 @@ function resume(
 async function judgeAgain(exchange: Exchange, user: Authentication): Promise<void> {
   if (exchange.authentication) return;
   try {
-    install(exchange, await passGate(exchange, new RequestContext(exchange), user));
+    const context = new RequestContext(exchange);
+    // An impersonator must not get further than their own login would.
+    const { required } = context.actorLogin
+      ? await passGate(exchange, context, context.actorLogin)
+      : {};
+    if (required) throw new FactorRequiredException(required);
+    install(exchange, await passGate(exchange, context, user));
   } catch (error) {
     if (!(error instanceof SecurityException) || error.status >= 500) throw error;
     // The session stays, so that its user can give a factor or sign out.

@@ -8,6 +8,7 @@ import { hashSecret } from '../../core/secrets.js';
 import { currentExchange, requireExchange } from '../exchange.js';
 import type { SecurityFilterChain } from '../security-filter-chain.js';
 import type { StoredSession } from '../../stores/session-store.js';
+import type { ChainLogins } from '../login/chain-logins.js';
 import { tellListeners } from '../logout/sign-out.js';
 import { recordCutOff } from './cut-offs.js';
 import {
@@ -17,9 +18,11 @@ import {
   hashedId,
   lastExpiryOf,
   listDevices,
+  toDevice,
 } from './devices.js';
+import { listImpersonations } from './impersonation.js';
 import { loginsOf, SESSION } from './session-support.js';
-import { viewOf } from './stored-login.js';
+import { storedLoginOf, viewOf } from './stored-login.js';
 import { listSessions, revokeSessions } from './user-sessions.js';
 
 /** One device on which a user is signed in: a browser with a session, a remember-me cookie or both. */
@@ -36,6 +39,8 @@ export interface SessionInformation {
   readonly remoteAddress: string | undefined;
   /** As at the login. The client chose it: escape it. */
   readonly userAgent: string | undefined;
+  /** Set on an impersonated session, which both users' lists show. The target is not told the address or browser. */
+  readonly impersonation?: { readonly actor: string; readonly target: string };
 }
 
 /** Lists and ends users' devices, with their sessions and remember-me cookies. It checks no permission. */
@@ -58,10 +63,10 @@ export function sessionRegistry(chain?: SecurityFilterChain): SessionRegistry {
 
   return {
     async list(username) {
-      return (await listDevices(logins, checkedName(username))).map(describe);
+      return (await allDevices(logins, checkedName(username))).map(describe);
     },
     async revoke(username, handle) {
-      const devices = await listDevices(logins, checkedName(username));
+      const devices = await allDevices(logins, checkedName(username));
       const device = devices.find((one) => handleOf(one) === handle);
       if (!device) return false;
       // Sessions last: if anything fails, the device is still listed and the call can be repeated.
@@ -74,7 +79,7 @@ export function sessionRegistry(chain?: SecurityFilterChain): SessionRegistry {
       checkOptions('revokeAll', options, ['keepCurrent']);
       const keepCurrent = booleanOption('keepCurrent', options.keepCurrent, false);
       // Only for the count, so a failure here must not keep anybody signed in.
-      const devices = await listDevices(logins, checkedName(username)).catch(() => []);
+      const devices = await allDevices(logins, checkedName(username)).catch(() => []);
       await revokeEverything(active, username, keepCurrent);
       return devices.filter(({ sessions }) => !(keepCurrent && sessions.some(isCurrent))).length;
     },
@@ -112,6 +117,7 @@ export async function revokeEverything(
         all.filter((one) => !(keepCurrent && isCurrent(one))),
       );
     },
+    async () => revokeSessions(logins, await listImpersonations(logins, username)),
     // After a failure the entries stay, as a second call needs them.
     () => failures.length === 0 && dropDevicesUpTo(logins, username, at),
   ];
@@ -126,7 +132,20 @@ export function checkedName(username: string): string {
   throw new TypeError('Give the name of a user.');
 }
 
+/** A user's own devices, and the sessions in which others impersonate them. */
+async function allDevices(logins: ChainLogins, username: string): Promise<Device[]> {
+  const borrowed = (await listImpersonations(logins, username)).map((session) => ({
+    ...toDevice([session]),
+    remoteAddress: undefined,
+    userAgent: undefined,
+  }));
+  const all = [...(await listDevices(logins, username)), ...borrowed];
+  return all.sort((a, b) => b.lastAccessedAt - a.lastAccessedAt);
+}
+
 function describe(device: Device): SessionInformation {
+  const login = device.sessions.map(storedLoginOf).find((one) => one?.facts.actor);
+  const actor = login?.facts.actor?.name;
   return {
     handle: handleOf(device),
     current: device.sessions.some(isCurrent),
@@ -135,6 +154,7 @@ function describe(device: Device): SessionInformation {
     lastAccessedAt: new Date(device.lastAccessedAt),
     remoteAddress: device.remoteAddress,
     userAgent: device.userAgent,
+    ...(login && actor !== undefined && { impersonation: { actor, target: login.name } }),
   };
 }
 

@@ -1,7 +1,7 @@
 import type { Authentication } from '../../core/authentication.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { decodeFacts, isFactorKind, requireFacts } from '../../core/identity/codec.js';
-import { type IdentityFacts, isRestricted } from '../../core/identity/facts.js';
+import { actingName, type IdentityFacts, isRestricted } from '../../core/identity/facts.js';
 import { factsOf } from '../../core/identity/trust-level.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import {
@@ -57,6 +57,13 @@ export interface StoredLogin extends ClientDetails {
   readonly formId?: string | undefined;
   /** With `formId`: when that form's request arrived. */
   readonly submittedAt?: number | undefined;
+  /** Under impersonation: the login that the session had before. */
+  readonly actorLogin?: ActorLogin | undefined;
+}
+
+/** An impersonator's own login, and when its session would have ended. */
+export interface ActorLogin extends StoredLogin {
+  readonly expiresAt: number;
 }
 
 const MAX_USER_AGENT_LENGTH = 256;
@@ -94,9 +101,9 @@ export function loginAttributes(login: StoredLogin): [name: string, text: string
   return attributes;
 }
 
-/** Whose session a store is told that it is. */
+/** Whose session a store is told that it is. An impersonated one is the actor's. */
 export function ownerOf({ name, facts }: StoredLogin): string {
-  const key = userKeyIn(facts.realm, name);
+  const key = userKeyIn(facts.realm, actingName({ name, facts }));
   return facts.level === 'partial' ? sideKeyOf('partial', key) : key;
 }
 
@@ -144,6 +151,13 @@ export function toAuthentication(login: StoredLogin): Authentication {
         });
   // An application's own token may have had a name that its principal does not show.
   return token.name === name ? token : Object.defineProperty(token, 'name', { value: name });
+}
+
+/** The token of an impersonator's own login, if a stored login has a sound one. */
+export function actorLoginIn({ facts, actorLogin }: StoredLogin): Authentication | undefined {
+  const own = decodeFacts(actorLogin?.facts);
+  if (!own || !actorLogin || actorLogin.name !== facts.actor?.name) return undefined;
+  return toAuthentication({ ...actorLogin, facts: own });
 }
 
 /** A session as plug-ins see it. */
