@@ -1,1 +1,3 @@
-export {};
+export type { SwitchUserOptions } from './options.js';
+export { runAs } from './run-as.js';
+export { switchUser } from './switch-user.js';
