@@ -63,6 +63,11 @@ export {
 export { commonAuthorities } from '../authorization/role-hierarchy.js';
 export { isRestricted } from '../core/identity/facts.js';
 export { factsOf, trustLevel } from '../core/identity/trust-level.js';
+export {
+  type ExternalUserOptions,
+  externalUsers,
+  type ExternalUsers,
+} from '../web/login/external-users.js';
 export { requireAccountOwner } from '../web/endpoint-filter.js';
 export { PROVIDER_CLAIMS, type ProviderClaims } from '../web/login/provider-claims.js';
 export {
@@ -105,6 +110,8 @@ export { type LoginState, PendingLogins, type ReturnedLogin } from '../web/login
 
 // Requests and cookies.
 export { currentClient } from '../core/client-key.js';
+export { ipRangeMatcher } from '../core/ip-address.js';
+export type { Peer } from '../web/http/peer.js';
 export { currentRealm, StateKey } from '../core/scope.js';
 export { isScript } from '../web/endpoint-filter.js';
 export { credentialsFor, hasScheme, quotedRealm } from '../web/http/authorization-header.js';

@@ -8,14 +8,18 @@ import {
 } from 'wardkeep';
 import { ApiKeys } from 'wardkeep/api-keys';
 import { switchUser } from 'wardkeep/impersonation';
+import { casLogin } from 'wardkeep/cas';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
 import { multiFactor, oneTimeTokenLogin, passkeys } from 'wardkeep/mfa';
 import { oauth2Login } from 'wardkeep/oauth2';
 import { passportLogin } from 'wardkeep/passport';
+import { clientCertificateLogin, requestHeaderLogin } from 'wardkeep/pre-authenticated';
 import { passportSite, passportStore, signInEarlier } from '../adapters/passport-site.js';
+import { scriptedCas, stateOf } from '../cas/scripted-cas.js';
 import { inSeconds } from '../jwt/support.js';
 import { assertion, Authenticator, ORIGIN, register } from '../mfa/passkeys/authenticator.js';
 import { scriptedIssuer } from '../oauth2/scripted-issuer.js';
+import { certificateFor, hasOpenssl } from '../support/servers/certificate-authority.js';
 import { encoder, JSON_ACCEPT, someUsers, startSite } from '../web/session/site.js';
 import { unreliable } from '../web/session/unreliable-store.js';
 
@@ -37,6 +41,7 @@ const withHeader = (authorization) => (browser) =>
 /**
  * Every way of signing in as ann. `add` puts it on a chain, `prepare` runs while all is still well,
  * and `enter` makes the attempt. A new mechanism joins the tests of the gate with one entry.
+ * Those of Kerberos are in test/kerberos/ways-in.ts.
  */
 export const WAYS_IN = {
   form: { session: true, enter: withPassword },
@@ -139,6 +144,33 @@ export const WAYS_IN = {
     prepare: (browser) => withPassword(browser, { username: 'root' }),
     enter: (browser) => post(browser, '/login/impersonate', { username: 'ann' }),
   },
+  CAS: {
+    session: true,
+    async add(http, world) {
+      const { serverUrl } = await scriptedCas();
+      http.apply(casLogin({ baseUrl: ORIGIN, serverUrl, toUser: () => world.loadUser('ann') }));
+    },
+    prepare: async (browser, world) => (world.state = stateOf(await browser.get('/login/cas'))),
+    enter: (browser, { state }) =>
+      browser.get(`/login/cas?state=${state}&ticket=ST-1`, JSON_ACCEPT),
+  },
+  "a proxy's header": {
+    add: (http) =>
+      http.apply(requestHeaderLogin({ header: 'X-User', trustedProxies: ['127.0.0.1'] })),
+    enter: (browser) => browser.get('/private', { ...JSON_ACCEPT, 'x-user': 'ann' }),
+  },
+  ...(hasOpenssl && {
+    'a client certificate': {
+      async add(http, world) {
+        const ca = await certificateFor('/CN=CA');
+        world.certificate = encodeURIComponent((await certificateFor('/CN=ann', ca)).cert);
+        const proxy = { header: 'X-Cert', trustedProxies: ['127.0.0.1'] };
+        http.apply(clientCertificateLogin({ ca: ca.cert, ...proxy }));
+      },
+      enter: (browser, { certificate }) =>
+        browser.get('/private', { ...JSON_ACCEPT, 'x-cert': certificate }),
+    },
+  }),
   'login()': { session: true, enter: (browser) => post(browser, '/public/by-hand') },
   'a filter that sets the context': {
     add: (http, world) =>

@@ -9,6 +9,7 @@ export class FetchSource implements RequestSource {
   readonly target: string;
   readonly peerAddress: string | undefined;
   readonly encrypted: boolean;
+  readonly socket: object | undefined;
   readonly #request: Request;
   /** Kept because some versions of Node cancel the original's body when a clone is collected. */
   #clones: Request[] | undefined;
@@ -24,6 +25,7 @@ export class FetchSource implements RequestSource {
     this.target = target;
     this.peerAddress = peerAddress;
     this.encrypted = incoming ? isEncrypted(incoming) : request.url.startsWith('https:');
+    this.socket = incoming?.socket;
     this.#request = request;
   }
 

@@ -27,6 +27,10 @@ export class NodeSource implements RequestSource {
     return this.#req;
   }
 
+  get socket(): object {
+    return this.#req.socket;
+  }
+
   get peerAddress(): string | undefined {
     return this.#req.socket.remoteAddress;
   }

@@ -22,6 +22,7 @@ import type { CookieSettings } from '../http/named-cookie.js';
 import { opensSessions, type SessionCreationPolicy } from '../session/settings.js';
 import { bodyKind, readBodyFields } from '../http/body-fields.js';
 import { CsrfFilter } from './csrf-token.js';
+import { CSRF_CHECKED, isFromOwnOrigin } from './forgery.js';
 import { tokenMatches } from './masking.js';
 import { CookieTokens, sessionTokens, type TokenSource } from './token-sources.js';
 
@@ -108,10 +109,12 @@ export function csrf(options: CsrfOptions = {}): SecurityConfigurer {
         ? new CookieTokens(options.cookie)
         : undefined;
       const tokens = cookies ?? sessionTokens;
-      const check = (exchange: Exchange): Awaitable<void> =>
-        exchange.request.isCheckedByOrigin
+      const check = (exchange: Exchange): Awaitable<void> => {
+        exchange.set(CSRF_CHECKED, true);
+        return exchange.request.isCheckedByOrigin
           ? checkOrigin(exchange, true)
           : after(checkToken(exchange, tokens), () => checkOrigin(exchange, cookies !== undefined));
+      };
 
       const filter = new CsrfFilter(tokens, parameterName, (exchange, next) => {
         const { request } = exchange;
@@ -155,18 +158,6 @@ function usesCookie(options: CsrfOptions, policy: SessionCreationPolicy): boolea
     throw new ConfigurationError("The csrf option cookie needs mode: 'cookie'.");
   }
   return false;
-}
-
-/**
- * Without `Sec-Fetch-Site`, which browsers do not send over plain HTTP, only cookie mode goes by
- * `Origin`: a site's own forms fail that test under `no-referrer`, or if a proxy changes `Host`.
- */
-function isFromOwnOrigin(request: HttpRequest, isCookieMode: boolean): boolean {
-  const site = request.header('sec-fetch-site');
-  if (site !== undefined) return site === 'same-origin' || site === 'none';
-  const origin = isCookieMode ? request.header('origin') : undefined;
-  if (origin === undefined || origin === `https://${request.host}`) return true;
-  return !request.secure && origin === `http://${request.host}`;
 }
 
 /** A page may have outlived its session and token, while remember-me would still sign its user in. */

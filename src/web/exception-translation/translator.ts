@@ -101,11 +101,13 @@ function callHandler(
   if (refusal.status !== 401 && refusal.status !== 403) return undefined;
 
   const wantsPage = refusal.status === 401 && isPageNavigation(request);
+  // A login's endpoint may take its credentials from a header, and then need a second factor.
+  const isLoginStep = exchange.chain?.parts.logins.pages.endpointPaths.has(request.rawPath);
   if (
     !entryPoint &&
     loginEntryPoint &&
     wantsPage &&
-    !sentCredentials(request, translator, refusal)
+    (isLoginStep || !sentCredentials(request, translator, refusal))
   ) {
     return after(loginEntryPoint(request, response, refusal), () => {
       if (!response.committed) challenge(exchange, translator, refusal);

@@ -3,6 +3,7 @@ import { cookieValues } from './cookie-values.js';
 import type { Client, Forwarding } from './forwarding.js';
 import type { HostReadings } from '../matching/host-readings.js';
 import { PathReadings } from '../matching/readings.js';
+import { type Peer, peerOf } from './peer.js';
 import type { RequestSource } from './transport.js';
 
 /** The methods that change nothing, and so need no CSRF token. */
@@ -77,6 +78,11 @@ export class HttpRequest implements SecurityRequest {
   /** See `RequestSource.hostRequest`. */
   get hostRequest(): object | undefined {
     return this.#source.hostRequest;
+  }
+
+  /** The other end of the connection. */
+  get peer(): Peer {
+    return peerOf(this.#source);
   }
 
   /** See `RequestSource.parsedBody`. */

@@ -18,6 +18,8 @@ export interface RequestSource {
   readonly isCheckedByOrigin?: boolean;
   /** Node's own request, on the hosts that pass it to middleware. */
   readonly hostRequest?: object;
+  /** The connection, on Node's own servers. */
+  readonly socket?: object | undefined;
 }
 
 /** How the chain answers through an adapter. */

@@ -59,10 +59,11 @@ function checkSlot(
   fail: (fix: string) => never,
 ): void {
   checkOptions(`${name}'s loginPage`, loginPage, [
-    ...['forms', 'links', 'script', 'rememberMeField', 'path'],
+    ...['forms', 'links', 'script', 'rememberMeField', 'path', 'firstStep'],
     ...['defaultSuccessUrl', 'alwaysUseDefaultSuccessUrl', 'failureUrl'],
   ]);
   pathOption(`${name}'s script`, loginPage.script, '/login/code.js');
+  pathOption(`${name}'s firstStep`, loginPage.firstStep, '/login/code');
   pathOption('loginPage', loginPage.path, '/login');
   urlOption('defaultSuccessUrl', loginPage.defaultSuccessUrl);
   urlOption('failureUrl', loginPage.failureUrl);

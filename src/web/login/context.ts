@@ -5,6 +5,7 @@ import type { IdentityFacts } from '../../core/identity/facts.js';
 import type { StateKey } from '../../core/scope.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import type { RecordStore } from '../../stores/record-store.js';
+import type { Peer } from '../http/peer.js';
 import type { SecurityResponse } from '../http/response.js';
 import type { RememberedDevices } from './device-credentials.js';
 
@@ -44,6 +45,13 @@ export interface LoginContext {
   readonly hostRequest: object | undefined;
   /** True if the request proves itself by a header. It has had no CSRF check: trust no cookie. */
   readonly ignoresCookies: boolean;
+  /**
+   * True if another site may have made a browser send this request, and no CSRF check has ruled that
+   * out. Credentials that browsers send by themselves must then sign nobody in.
+   */
+  readonly mayBeForged: boolean;
+  /** The other end of the connection, whatever forwarding headers say. */
+  readonly peer: Peer;
   /** The caller so far, if the session or an earlier mechanism has named one. */
   readonly authentication: Authentication | undefined;
   /** The login in the browser's session, a partial one too. */

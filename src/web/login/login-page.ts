@@ -49,7 +49,7 @@ export function addLoginPage(chain: ChainBuilder, pages: LoginPages): void {
     const step =
       error instanceof FactorRequiredException
         ? error.factors.map((kind) => challengePages.get(kind)).find(Boolean)
-        : (onlyLink?.href ?? page);
+        : (pages.firstStep ?? onlyLink?.href ?? page);
     // With no page for any of the factors, the default answer is given.
     if (step !== undefined) redirectToLoginStep(exchange, step, pageToReturnTo(exchange));
   });

@@ -13,6 +13,7 @@ export interface LoginPages {
   readonly forms: readonly LoginForm[];
   readonly links: readonly LoginLink[];
   readonly help: readonly LoginPageHelp[];
+  readonly firstStep: string | undefined;
   readonly script: string | undefined;
   readonly rememberMeField: string | undefined;
   readonly defaultSuccessUrl: string;
@@ -54,6 +55,7 @@ export function loginPages(
     forms: slots.flatMap(({ forms = [] }) => forms).map((form) => withHelp(form, help)),
     help,
     links: slots.flatMap(({ links = [] }) => links),
+    firstStep: setting('firstStep'),
     script: setting('script'),
     rememberMeField: setting('rememberMeField'),
     defaultSuccessUrl: setting('defaultSuccessUrl') ?? '/',

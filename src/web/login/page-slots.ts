@@ -36,6 +36,8 @@ export interface LoginPageSlot {
   readonly forms?: readonly LoginForm[];
   /** With exactly one link and no form on the page, browsers are sent straight to it. */
   readonly links?: readonly LoginLink[];
+  /** The endpoint that unknown visitors are sent to first, for a login that needs no typing. It may send them on to the page. */
+  readonly firstStep?: string | undefined;
   /** The path of a script of this site, which the generated page loads. */
   readonly script?: string | undefined;
   /** The name of a checkbox, added to each form, that asks to be remembered. */

@@ -3,8 +3,10 @@ import type { Authentication } from '../../core/authentication.js';
 import type { StateKey } from '../../core/scope.js';
 import type { SecurityRequest } from '../../core/security-request.js';
 import type { RecordStore } from '../../stores/record-store.js';
+import { mayBeForged } from '../csrf/forgery.js';
 import type { Exchange } from '../exchange.js';
 import type { BodyFields } from '../http/body-fields.js';
+import type { Peer } from '../http/peer.js';
 import type { SecurityResponse } from '../http/response.js';
 import { pluginAttribute } from '../session/attributes.js';
 import { devicesOf } from '../session/remembered-devices.js';
@@ -48,6 +50,14 @@ export class RequestContext implements LoginContext {
 
   get ignoresCookies(): boolean {
     return this.#exchange.request.ignoresCookies;
+  }
+
+  get mayBeForged(): boolean {
+    return mayBeForged(this.#exchange);
+  }
+
+  get peer(): Peer {
+    return this.#exchange.request.peer;
   }
 
   get authentication(): Authentication | undefined {

@@ -6,7 +6,7 @@ for (const [name, { apt, brew }] of Object.entries(requirements)) {
   if (isInstalled(name as keyof typeof requirements)) continue;
   process.stderr.write(
     `\nThe tests that need ${name} are skipped. To run them: ` +
-      `"sudo apt-get install ${apt}" or "brew install ${brew}".\n`,
+      `"sudo apt-get install ${apt}"${brew ? ` or "brew install ${brew}"` : ''}.\n`,
   );
 }
 

@@ -1,4 +1,4 @@
-import { accessSync, constants, readdirSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, readdirSync, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
 /** What the tests need from the system, and how to get it. */
@@ -16,6 +16,11 @@ export const requirements = {
   Redis: { programs: ['redis-server'], apt: 'redis-server', brew: 'redis' },
   OpenLDAP: { programs: ['slapd', 'openssl'], apt: 'slapd openssl', brew: 'openldap openssl' },
   nginx: { programs: ['nginx', 'openssl'], apt: 'nginx-light openssl', brew: 'nginx openssl' },
+  CAS: {
+    programs: ['django-admin'],
+    files: ['/usr/lib/python3/dist-packages/cas_server'],
+    apt: 'python3-django-cas-server',
+  },
   oathtool: { programs: ['oathtool'], apt: 'oathtool', brew: 'oath-toolkit' },
   Chromium: { programs: ['chromium'], apt: 'chromium', brew: '--cask google-chrome' },
 };
@@ -71,5 +76,6 @@ export function findProgram(name: string): string | undefined {
 
 /** For `describe.skipIf`. `installed.test.ts` tells the reader what was skipped. */
 export function isInstalled(name: keyof typeof requirements): boolean {
-  return requirements[name].programs.every((program) => findProgram(program) !== undefined);
+  const { programs, files = [] } = requirements[name];
+  return programs.every((program) => findProgram(program) !== undefined) && files.every(existsSync);
 }
