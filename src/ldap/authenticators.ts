@@ -39,11 +39,29 @@ export interface Authenticator {
   ): Promise<Entry>;
 }
 
+/** Finds a user's entry without the password, and leaves the connection bound as the manager. */
+export interface UserFinder extends Pick<Authenticator, 'nameAttribute'> {
+  find(connection: Connection, username: string, selection: Selection): Promise<Entry | undefined>;
+}
+
 /** Picks the way that the options describe. */
 export function createAuthenticator(
   options: LdapAuthenticationOptions,
   baseDn: string,
 ): Authenticator {
+  return chooseWay(options, baseDn, byDomain);
+}
+
+/** Likewise, for look-ups. */
+export function createUserFinder(options: LdapAuthenticationOptions, baseDn: string): UserFinder {
+  return chooseWay(options, baseDn, byAccountName);
+}
+
+function chooseWay<InDomain>(
+  options: LdapAuthenticationOptions,
+  baseDn: string,
+  inDomain: (options: LdapAuthenticationOptions, domain: string, baseDn: string) => InDomain,
+): InDomain | (Authenticator & UserFinder) {
   const { userDnPatterns, userSearchBase, userSearchFilter, activeDirectoryDomain } = options;
   const otherNames = options.netbiosName ?? options.upnSuffixes;
   if (activeDirectoryDomain === undefined && otherNames !== undefined) {
@@ -54,7 +72,7 @@ export function createAuthenticator(
       return byPattern(options, baseDn);
     }
   } else if (activeDirectoryDomain !== undefined) {
-    return byDomain(options, activeDirectoryDomain, baseDn);
+    return inDomain(options, activeDirectoryDomain, baseDn);
   } else if (userSearchFilter !== undefined) {
     return bySearch(options, baseDn);
   }
@@ -63,7 +81,7 @@ export function createAuthenticator(
   );
 }
 
-function byPattern(options: LdapAuthenticationOptions, baseDn: string): Authenticator {
+function byPattern(options: LdapAuthenticationOptions, baseDn: string): Authenticator & UserFinder {
   const bindManager = managerBind(options);
   const patterns = textsOption('userDnPatterns', options.userDnPatterns).map((pattern) => {
     checkPlaceholders('userDnPatterns', pattern, 1);
@@ -72,6 +90,14 @@ function byPattern(options: LdapAuthenticationOptions, baseDn: string): Authenti
   if (patterns[0] === undefined) throw misconfigured('userDnPatterns must not be empty.');
   return {
     nameAttribute: attributeCompared(patterns[0]),
+    async find(connection, username, selection) {
+      await bindManager(connection);
+      for (const pattern of patterns) {
+        const entry = await connection.read(fillDn(pattern, username), selection);
+        if (entry) return entry;
+      }
+      return undefined;
+    },
     async authenticate(connection, username, password, selection) {
       // First as well as last: a broken manager account must not fail right passwords alone.
       await bindManager(connection);
@@ -94,16 +120,20 @@ function byPattern(options: LdapAuthenticationOptions, baseDn: string): Authenti
   };
 }
 
-function bySearch(options: LdapAuthenticationOptions, baseDn: string): Authenticator {
+function bySearch(options: LdapAuthenticationOptions, baseDn: string): Authenticator & UserFinder {
   const bindManager = managerBind(options);
   const base = dnOption('userSearchBase', options.userSearchBase ?? '', baseDn);
   const filter = filterOption('userSearchFilter', options.userSearchFilter, 1);
   const nobody = fillDn(`cn={0},${base}`, `nobody-${randomSecret()}`);
+  const find: UserFinder['find'] = async (connection, username, selection) => {
+    await bindManager(connection);
+    return findOne(connection, base, fillFilter(filter, username), selection);
+  };
   return {
     nameAttribute: attributeCompared(filter),
+    find,
     async authenticate(connection, username, password, selection) {
-      await bindManager(connection);
-      const entry = await findOne(connection, base, fillFilter(filter, username), selection);
+      const entry = await find(connection, username, selection);
       // An unknown name costs the same round trips as a wrong password.
       const refusal = await (entry
         ? bindUser(connection, entry.dn, password)
@@ -121,7 +151,7 @@ function byDomain(
   domain: string,
   baseDn: string,
 ): Authenticator {
-  const { userSearchBase = '', userSearchFilter } = options;
+  const { userSearchFilter } = options;
   const readName = logonNameReader(options);
   if ((options.managerDn ?? options.managerPassword) !== undefined) {
     throw misconfigured(
@@ -129,7 +159,7 @@ function byDomain(
     );
   }
   const root = domainDn(domain);
-  const base = dnOption('userSearchBase', userSearchBase || (baseDn ? '' : root), baseDn);
+  const base = domainBase(options, domain, baseDn);
   const ownFilter = filterOption('userSearchFilter', userSearchFilter ?? BY_PRINCIPAL_NAME, 2);
   const hasOwnFilter = typeof userSearchFilter === 'string';
 
@@ -177,6 +207,39 @@ function byDomain(
       return entry;
     },
   };
+}
+
+/** By `sAMAccountName` alone, as in a Kerberos ticket: a principal name may be another account's. */
+function byAccountName(
+  options: LdapAuthenticationOptions,
+  domain: string,
+  baseDn: string,
+): UserFinder {
+  const readName = logonNameReader(options);
+  if (options.managerDn === undefined) {
+    throw misconfigured('looking users up in Active Directory needs managerDn and managerPassword.');
+  }
+  const bindManager = managerBind(options);
+  const base = domainBase(options, domain, baseDn);
+  const ownFilter = filterOption('userSearchFilter', options.userSearchFilter ?? BY_ACCOUNT_NAME, 2);
+  return {
+    nameAttribute: 'sAMAccountName',
+    async find(connection, username, selection) {
+      const name = readName(username);
+      if (name?.short !== username) return undefined;
+      await bindManager(connection);
+      const filter = fillFilter(`(&${BY_ACCOUNT_NAME}${ownFilter})`, name.principalName, username);
+      return findOne(connection, base, filter, selection);
+    },
+  };
+}
+
+function domainBase(
+  { userSearchBase }: LdapAuthenticationOptions,
+  domain: string,
+  baseDn: string,
+): string {
+  return dnOption('userSearchBase', userSearchBase || (baseDn ? '' : domainDn(domain)), baseDn);
 }
 
 async function findOne(

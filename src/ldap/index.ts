@@ -5,3 +5,4 @@ export type {
   LdapPrincipal,
   LdapTlsOptions,
 } from './options.js';
+export { type LdapUser, ldapUserDetailsService } from './user-details-service.js';

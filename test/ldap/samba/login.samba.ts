@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { Client, EqualityFilter } from 'ldapts';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { ldapUserDetailsService } from 'wardkeep/ldap';
 import { loginWith, PASSWORD, REFUSED, unavailable } from '../company.js';
 import { accounts, CLUBS, ROLES, STAFF, userDn } from './accounts.js';
 import { DOMAIN, ROOT, startDomainController } from './domain-controller.js';
@@ -198,4 +199,35 @@ describe('roles', () => {
       signIn('joiner', { ...options, maxGroups: expected.length - 1 }),
     ).rejects.toMatchObject(unavailable(/maxGroups/));
   });
+});
+
+describe('a look-up without the password', () => {
+  const load = (name: string) =>
+    ldapUserDetailsService({
+      url: server.url,
+      tls: { ca: server.certificate },
+      activeDirectoryDomain: DOMAIN,
+      managerDn: `reader@${DOMAIN}`,
+      managerPassword: PASSWORD,
+      nestedGroups: true,
+      timeoutMs: 20_000,
+    }).loadUserByUsername(name);
+
+  test('gives the roles that a login gives', async () => {
+    const { principal } = await signIn('alice', { nestedGroups: true });
+    const flags = { enabled: true, accountNonLocked: true, accountNonExpired: true };
+    expect(await load('ALICE')).toEqual({ ...principal, ...flags });
+  });
+
+  test('reports disabled, expired and locked accounts', async () => {
+    expect(await load('disabled')).toMatchObject({ enabled: false });
+    expect(await load('expired')).toMatchObject({ accountNonExpired: false });
+    for (let count = 0; count < 3; count++) await signIn('locked', {}, 'wrong').catch(() => {});
+    expect(await load('locked')).toMatchObject({ accountNonLocked: false });
+  });
+
+  test.each(['first.last', `alice@${DOMAIN}`, 'alice@OTHER.TEST', 'PC1$'])(
+    'does not find %s',
+    (name) => expect(load(name)).rejects.toMatchObject({ code: 'username_not_found' }),
+  );
 });
