@@ -1,1 +1,2 @@
-export {};
+export { kerberosLogin, type KerberosLoginOptions } from './kerberos-login.js';
+export type { KerberosIdentity } from './principal.js';

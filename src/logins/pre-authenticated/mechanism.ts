@@ -1,0 +1,110 @@
+import {
+  type Authentication,
+  type Awaitable,
+  BadCredentialsException,
+  type SecurityRequest,
+} from '../../core/index.js';
+import {
+  type ExternalUsers,
+  factsOf,
+  hashSecret,
+  type LoginContext,
+  type LoginMechanism,
+  type LoginProof,
+} from '../../plugin/index.js';
+import { logout } from '../../web/index.js';
+
+/** What a request carries to say who is calling. */
+export interface Credential<Identity> {
+  /** The same text for as long as the credential is the same, and valid. */
+  readonly key: string;
+  /** Checks it. It throws if the credential is no good. */
+  verify(): Identity;
+}
+
+/** One kind of credential that comes with every request. */
+export interface CredentialSource<Identity> {
+  /** Names the mechanism, and the factor that it proves. */
+  readonly name: string;
+  read(context: LoginContext): Credential<Identity> | undefined;
+}
+
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
+
+/** Refuses a name that is empty, or that holds characters which a store or a log might misread. */
+export function checkedName(name: unknown, where: string): string {
+  if (typeof name === 'string' && /^[^\p{Cc}]+$/u.test(name)) return name;
+  throw new BadCredentialsException(`${where} holds no usable name`);
+}
+
+/**
+ * Signs in whoever a request's credential names. A browser gets a session, which is good only for
+ * as long as its requests carry that user's credential.
+ */
+export function preAuthenticated<Identity>(
+  source: CredentialSource<Identity>,
+  users: ExternalUsers<Identity>,
+): LoginMechanism {
+  const { name } = source;
+  // The session's value that holds the hash of the credential that it was opened with.
+  const link = `pre-authenticated:${name}`;
+
+  function authenticate(context: LoginContext): Awaitable<LoginProof | undefined> {
+    const linked = context.sessionLogin && context.session.get(link);
+    const credential = source.read(context);
+    if (!credential) return linked ? logout().then(() => undefined) : undefined;
+    const hash = hashSecret(credential.key);
+    if (hash === linked) return undefined;
+    // Browsers send these credentials by themselves, for any site's form.
+    if (context.mayBeForged) return linked ? logout().then(() => undefined) : undefined;
+    return signIn(context, credential, hash, Boolean(linked));
+  }
+
+  async function signIn(
+    context: LoginContext,
+    credential: Credential<Identity>,
+    hash: string,
+    isLinked: boolean,
+  ): Promise<LoginProof | undefined> {
+    const { sessionLogin, request, session } = context;
+    let authentication: Authentication;
+    try {
+      authentication = await users(() => credential.verify());
+    } catch (error) {
+      // Any other session is the form's, say, which is how such a user gets in at all.
+      if (isLinked) await logout();
+      throw error;
+    }
+    const actor = sessionLogin && factsOf(sessionLogin).actor;
+    if (actor?.name === authentication.name && !isLinked) {
+      // The session is this user's own, who has switched to another.
+      return void (await session.set(link, hash));
+    }
+    if (sessionLogin && (actor || sessionLogin.name !== authentication.name)) {
+      await logout();
+      // This form was filled in as the earlier user, and passed the CSRF check as that user.
+      if (!SAFE_METHODS.includes(request.method)) return undefined;
+    }
+    // A program that keeps no cookies would leave a session behind with each request.
+    if (!session.exists && !isBrowser(request)) return { authentication, lasts: 'request' };
+    return { authentication, sessionValues: { [link]: hash } };
+  }
+
+  return {
+    name,
+    factor: name,
+    // After the CSRF check, and before any login that might build on another user's session.
+    position: 'logout',
+    lasts: 'session',
+    throttle: false,
+    appliesTo: () => true,
+    authenticate,
+    // Public pages and other ways in stay open to someone who is refused here.
+    onFailure: (_context, error) => (error.status >= 500 ? {} : { proceed: true, error }),
+  };
+}
+
+function isBrowser(request: SecurityRequest): boolean {
+  if (request.header('sec-fetch-site') !== undefined) return true;
+  return request.header('accept')?.includes('text/html') === true;
+}
