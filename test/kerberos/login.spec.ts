@@ -207,11 +207,18 @@ describe('in Chromium', () => {
 
   it('a user with a ticket types nothing, and can sign out', async () => {
     const [site, page] = [await siteWith(), await tabOf('ann')];
-    await page.goto(`${site.url}/page`);
-    expect([pathOf(page), await userOn(page)]).toEqual(['/page', 'ann']);
+    // On Linux, Chromium loads its Kerberos library only after the first challenge that it meets.
+    const visit = async () => {
+      await page.goto(`${site.url}/page`);
+      expect([pathOf(page), await userOn(page)]).toEqual(['/page', 'ann']);
+    };
+    await vi.waitFor(visit, { timeout: 30_000, interval: 500 });
     await follow(page, 'button', 'Leave');
     expect(pathOf(page)).toBe('/login');
+    // The login page's policy allows no fetch.
+    await page.goto(`${site.url}/public/who`);
     expect(await page.evaluate(async () => (await fetch('/me')).status)).toBe(401);
+    await page.goto(`${site.url}/login`);
     await follow(page, 'link', 'Continue with Kerberos');
     expect(await page.evaluate(async () => (await fetch('/me')).status)).toBe(200);
   });

@@ -1,1 +1,2 @@
-export {};
+export { casLogin } from './cas-login.js';
+export type { CasIdentity, CasLoginOptions } from './options.js';

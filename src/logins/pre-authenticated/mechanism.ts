@@ -47,7 +47,7 @@ export function preAuthenticated<Identity>(
 ): LoginMechanism {
   const { name } = source;
   // The session's value that holds the hash of the credential that it was opened with.
-  const link = `pre-authenticated:${name}`;
+  const link = `${name}-credential`;
 
   function authenticate(context: LoginContext): Awaitable<LoginProof | undefined> {
     const linked = context.sessionLogin && context.session.get(link);
