@@ -217,11 +217,17 @@ function byAccountName(
 ): UserFinder {
   const readName = logonNameReader(options);
   if (options.managerDn === undefined) {
-    throw misconfigured('looking users up in Active Directory needs managerDn and managerPassword.');
+    throw misconfigured(
+      'looking users up in Active Directory needs managerDn and managerPassword.',
+    );
   }
   const bindManager = managerBind(options);
   const base = domainBase(options, domain, baseDn);
-  const ownFilter = filterOption('userSearchFilter', options.userSearchFilter ?? BY_ACCOUNT_NAME, 2);
+  const ownFilter = filterOption(
+    'userSearchFilter',
+    options.userSearchFilter ?? BY_ACCOUNT_NAME,
+    2,
+  );
   return {
     nameAttribute: 'sAMAccountName',
     async find(connection, username, selection) {

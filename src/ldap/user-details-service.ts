@@ -37,7 +37,9 @@ export function ldapUserDetailsService(
     const deadline = performance.now() + timeoutMs;
     const found = await directory.withConnection(deadline, async (connection) => {
       const entry = await finder.find(connection, username, selection);
-      return entry && { entry, groups: await groups.find(connection, entry, mapper.username(entry)) };
+      return (
+        entry && { entry, groups: await groups.find(connection, entry, mapper.username(entry)) }
+      );
     });
     if (!found) return undefined;
     const mapped = mapper.map(found.entry, found.groups);
@@ -49,7 +51,9 @@ export function ldapUserDetailsService(
     async loadUserByUsername(username) {
       if (!isUsableName(username)) throw new UsernameNotFoundException();
       const user = await lookUp(username).catch((cause: unknown) => {
-        throw new InternalAuthenticationServiceException('The directory is unavailable.', { cause });
+        throw new InternalAuthenticationServiceException('The directory is unavailable.', {
+          cause,
+        });
       });
       if (!user) throw new UsernameNotFoundException();
       return user;

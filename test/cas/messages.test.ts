@@ -6,13 +6,20 @@ import { casLogin } from 'wardkeep/cas';
 import { readLogoutRequest, readValidation } from '../../src/logins/cas/messages.js';
 import { loadXmlParser } from '../../src/logins/cas/xml.js';
 import { anyText, damaged, soup } from '../fuzz/texts.js';
-import { captureEvents, captureLog, JSON_ACCEPT, siteSecurity, startSite } from '../web/session/site.js';
+import {
+  captureEvents,
+  captureLog,
+  JSON_ACCEPT,
+  siteSecurity,
+  startSite,
+} from '../web/session/site.js';
 import { logoutRequest, scriptedCas, serviceResponse, stateOf, success } from './scripted-cas.js';
 
 const baseUrl = 'https://app.example.com';
 const TICKET = 'ST-1-a-secret-ticket';
 const ANN = serviceResponse(success('ann'));
-const failure = (code) => `<cas:authenticationFailure code="${code}">${TICKET}</cas:authenticationFailure>`;
+const failure = (code) =>
+  `<cas:authenticationFailure code="${code}">${TICKET}</cas:authenticationFailure>`;
 
 let logged;
 beforeEach(() => void (logged = captureLog()));
@@ -21,7 +28,9 @@ async function siteWith(answer?, options = {}) {
   const cas = await scriptedCas();
   if (answer) cas.answer = typeof answer === 'function' ? answer : (res) => res.end(answer);
   const http = siteSecurity().apply(casLogin({ baseUrl, serverUrl: cas.serverUrl, ...options }));
-  const site = await startSite(http, { '/facts': () => SecurityContextHolder.getContext().authentication.facts });
+  const site = await startSite(http, {
+    '/facts': () => SecurityContextHolder.getContext().authentication.facts,
+  });
   const browser = site.browser();
   async function signIn(ticket = TICKET) {
     const query = new URLSearchParams({ state: stateOf(await browser.get('/login/cas')), ticket });
@@ -62,7 +71,11 @@ describe("the server's answer", () => {
     ['a padded name', 401, serviceResponse(success('ann '))],
     ['an empty name', 401, serviceResponse(success(''))],
     ['an internal error', 503, serviceResponse(failure('INTERNAL_ERROR'))],
-    ['a success beside a refusal', 503, serviceResponse(success('ann') + failure('INVALID_TICKET'))],
+    [
+      'a success beside a refusal',
+      503,
+      serviceResponse(success('ann') + failure('INVALID_TICKET')),
+    ],
     ['a second user', 503, serviceResponse(success('bob', '<cas:user>ann</cas:user>'))],
     ['a second document', 503, ANN + ANN],
     ['another namespace', 503, ANN.replace('yale', 'example')],
@@ -110,7 +123,8 @@ describe("the server's answer", () => {
 
 it('keeps a ticket text in the validation URL', async () => {
   const { cas, signIn } = await siteWith();
-  for (const ticket of ['', 'ST 1', 'S'.repeat(3000)]) expect((await signIn(ticket)).status).toBe(401);
+  for (const ticket of ['', 'ST 1', 'S'.repeat(3000)])
+    expect((await signIn(ticket)).status).toBe(401);
   expect(cas.requests).toEqual([]);
   await signIn('ST-1&service=other#');
   const { pathname, searchParams } = new URL(cas.requests[0], baseUrl);
@@ -141,9 +155,28 @@ it("a form's login does not sign out at the server", async () => {
 
 describe('fuzzing', () => {
   const markup = soup(
-    ['<', '>', '/', '&', '"', '<!--', '-->', '<![CDATA[', ']]>', '<?', '?>', '<cas:user>', '</cas:user>'].concat(
-      ['</cas:a>', '<cas:a>', '</cas:attributes>', '</cas:authenticationSuccess>', success('root'), 'root'],
-    ),
+    [
+      '<',
+      '>',
+      '/',
+      '&',
+      '"',
+      '<!--',
+      '-->',
+      '<![CDATA[',
+      ']]>',
+      '<?',
+      '?>',
+      '<cas:user>',
+      '</cas:user>',
+    ].concat([
+      '</cas:a>',
+      '<cas:a>',
+      '</cas:attributes>',
+      '</cas:authenticationSuccess>',
+      success('root'),
+      'root',
+    ]),
   );
   const attempt = (read) => {
     try {
@@ -176,9 +209,12 @@ describe('fuzzing', () => {
 
   it('a damaged logout request gives a ticket or an error that does not quote it', async () => {
     const parse = await loadXmlParser();
-    const property = fc.property(damaged(logoutRequest(TICKET), fc.oneof(markup, anyText)), (xml) => {
-      expect(attempt(() => readLogoutRequest(parse(xml))) ?? 'none').toMatch(/^[!-~]+$/);
-    });
+    const property = fc.property(
+      damaged(logoutRequest(TICKET), fc.oneof(markup, anyText)),
+      (xml) => {
+        expect(attempt(() => readLogoutRequest(parse(xml))) ?? 'none').toMatch(/^[!-~]+$/);
+      },
+    );
     fc.assert(property, { seed: 1, numRuns: 2000 });
   });
 });

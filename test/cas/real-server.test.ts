@@ -3,7 +3,14 @@ import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { currentUser, FilterChainProxy, HttpSecurity, inMemoryStores } from 'wardkeep';
 import { casLogin } from 'wardkeep/cas';
 import { secure } from 'wardkeep/node';
-import { applicationPage, follow, noticeOf, pathOf, useChromium, userOn } from '../browser/support.js';
+import {
+  applicationPage,
+  follow,
+  noticeOf,
+  pathOf,
+  useChromium,
+  userOn,
+} from '../browser/support.js';
 import { hasCas, startCas } from '../support/servers/cas.js';
 import { hasChromium } from '../support/servers/chromium.js';
 import { Browser, captureLog, JSON_ACCEPT, listen, startSite } from '../web/session/site.js';
@@ -39,7 +46,11 @@ describe.skipIf(!hasCas)('with django-cas-server', () => {
     if (page.location) return { back: pathIn(page.location), wasAsked: false };
     const hidden = page.text.matchAll(/type="hidden" name="(\w+)" value="([^"]*)"/g);
     const fields = Object.fromEntries([...hidden].map(([, name, value]) => [name, value]));
-    const answer = await there.postForm('/cas/login', { ...fields, username: 'ann', password: 'password' });
+    const answer = await there.postForm('/cas/login', {
+      ...fields,
+      username: 'ann',
+      password: 'password',
+    });
     return { back: pathIn(answer.location), wasAsked: true };
   }
   const leave = async (browser) => (await browser.get('/login/cas')).location;
@@ -54,7 +65,11 @@ describe.skipIf(!hasCas)('with django-cas-server', () => {
     expect((await browser.get('/me')).location).toBe('/login/cas');
     expect((await signIn(browser)).location).toBe('/me');
     const { username, authorities } = (await browser.get('/me')).json;
-    expect([username, ...authorities.sort()]).toEqual(['cas:ann', 'GROUP_R&D <Zürich>', 'GROUP_staff']);
+    expect([username, ...authorities.sort()]).toEqual([
+      'cas:ann',
+      'GROUP_R&D <Zürich>',
+      'GROUP_staff',
+    ]);
   });
 
   it('takes a ticket only in the browser that asked for it', async () => {
@@ -63,7 +78,11 @@ describe.skipIf(!hasCas)('with django-cas-server', () => {
     const { back } = await visit(await leave(one));
     const ticket = new URL(back, site.origin).searchParams.get('ticket');
     const ownState = /state%3D([\w-]+)/.exec(await leave(other))[1];
-    for (const query of [back.split('?')[1], `ticket=${ticket}`, `state=${ownState}&ticket=${ticket}`]) {
+    for (const query of [
+      back.split('?')[1],
+      `ticket=${ticket}`,
+      `state=${ownState}&ticket=${ticket}`,
+    ]) {
       expect((await other.get(`/login/cas?${query}`, JSON_ACCEPT)).status).toBe(401);
     }
     expect(await other.user()).toBeNull();
@@ -78,7 +97,11 @@ describe.skipIf(!hasCas)('with django-cas-server', () => {
   });
 
   it('with renew, asks for the password again, even if the browser drops that', async () => {
-    const [plain, strict, there] = [await application(), await application({ renew: true }), atServer()];
+    const [plain, strict, there] = [
+      await application(),
+      await application({ renew: true }),
+      atServer(),
+    ];
     await signIn(plain.browser(), there);
     expect((await signIn(plain.browser(), there)).wasAsked).toBe(false);
 
@@ -118,7 +141,10 @@ describe.skipIf(!hasCas)('with django-cas-server', () => {
   it.skipIf(!hasChromium)('in Chromium, between two sites: in, and out again', async () => {
     const [{ baseUrl }, page] = [await application(), await newTab()];
     // The server's page names style sheets on other hosts.
-    await page.route(({ hostname }) => !['localhost', '127.0.0.1'].includes(hostname), (route) => route.abort());
+    await page.route(
+      ({ hostname }) => !['localhost', '127.0.0.1'].includes(hostname),
+      (route) => route.abort(),
+    );
     await page.goto(`${baseUrl}/notes`);
     await page.locator('[name=username]').fill('ann');
     await page.locator('[name=password]').fill('password');

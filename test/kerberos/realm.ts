@@ -17,7 +17,10 @@ export function useKdc(users: string[]) {
 
   return {
     /** The environment of a program that runs as `name`, or as someone without tickets. */
-    envOf: (name?: string) => ({ ...process.env, KRB5CCNAME: tickets.get(name) ?? kdc.env.KRB5CCNAME }),
+    envOf: (name?: string) => ({
+      ...process.env,
+      KRB5CCNAME: tickets.get(name) ?? kdc.env.KRB5CCNAME,
+    }),
     /** A new `Authorization` header, and the client that can check the server's reply. */
     async negotiate(name: string, service = SERVICE.serviceName) {
       process.env.KRB5CCNAME = tickets.get(name);

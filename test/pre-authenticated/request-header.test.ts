@@ -254,7 +254,9 @@ it.skipIf(!hasNginx)("takes nginx's user, whatever the client says", async () =>
   );
   onTestFinished(() => nginx.dispose());
   const authorization = `Basic ${btoa('ann:at the proxy')}`;
-  const answer = await overTls(`${nginx.url}/private`, { headers: { authorization, 'x-user': 'bob' } });
+  const answer = await overTls(`${nginx.url}/private`, {
+    headers: { authorization, 'x-user': 'bob' },
+  });
   expect(answer.user).toBe('ann');
   expect((await ask(site, { 'x-user': 'bob' })).status).toBe(401);
 });

@@ -22,7 +22,13 @@ const PATH = '/login/cas';
 /** Signs browsers in through a CAS server, with single logout in both directions. */
 export function casLogin(options: CasLoginOptions): SecurityConfigurer {
   checkOptions('casLogin', options, OPTION_NAMES);
-  const { toUser = defaultUser, timeoutMs, postLogoutPath, defaultSuccessUrl, failureUrl } = options;
+  const {
+    toUser = defaultUser,
+    timeoutMs,
+    postLogoutPath,
+    defaultSuccessUrl,
+    failureUrl,
+  } = options;
   const { origin } = originOption('baseUrl', options.baseUrl);
   const name = textOption('name', options.name) ?? 'CAS';
   const renew = booleanOption('renew', options.renew, false);

@@ -62,7 +62,9 @@ export class CasServer {
   async validate(service: string, ticket: string, renew: boolean): Promise<Validation> {
     try {
       const parse = await this.#parser;
-      const answer = await this.#fetch(this.#address(this.#validationPath, { service, ticket }, renew));
+      const answer = await this.#fetch(
+        this.#address(this.#validationPath, { service, ticket }, renew),
+      );
       if (answer.status !== 200) throw new Error(`Its status is ${answer.status}`);
       const xml = new TextDecoder('utf-8', { fatal: true }).decode(await answer.arrayBuffer());
       return readValidation(parse(xml));
@@ -80,7 +82,9 @@ export class CasServer {
       if (logoutRequest.length > MAX_LOGOUT_LENGTH) throw new Error('It is too long');
       return readLogoutRequest(parse(logoutRequest));
     } catch (cause) {
-      throw new RequestRejectedException(`The logoutRequest is refused: ${(cause as Error).message}`);
+      throw new RequestRejectedException(
+        `The logoutRequest is refused: ${(cause as Error).message}`,
+      );
     }
   }
 

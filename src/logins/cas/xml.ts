@@ -1,3 +1,4 @@
+import type { DomNode } from '@xmldom/xmldom/lib/index.js';
 import { importPeer } from '../../plugin/index.js';
 
 /** An element, with no more than CAS needs of it. */
@@ -13,21 +14,16 @@ export interface XmlElement {
 /** Gives a document's root, or throws. Its messages never quote the document, which holds a ticket. */
 export type XmlParser = (xml: string) => XmlElement;
 
-interface DomNode {
-  readonly nodeType: number;
-  readonly nodeValue: string | null;
-  readonly namespaceURI?: string | null;
-  readonly localName?: string;
-  readonly attributes?: ArrayLike<{ readonly name: string; readonly value: string }>;
-  readonly childNodes: ArrayLike<DomNode>;
-}
-
 const MAX_DEPTH = 8;
 const [ELEMENT, TEXT, CDATA] = [1, 3, 4];
 
 /** Loads the optional package. */
 export async function loadXmlParser(): Promise<XmlParser> {
-  const { DOMParser } = await importPeer('@xmldom/xmldom', 'casLogin', () => import('@xmldom/xmldom'));
+  const { DOMParser } = await importPeer(
+    '@xmldom/xmldom',
+    'casLogin',
+    () => import('@xmldom/xmldom/lib/index.js'),
+  );
   return (xml) => {
     if (/<!(?!--|\[CDATA\[)/.test(xml)) throw new Error('The XML has a DTD');
     let document: DomNode;
@@ -58,13 +54,15 @@ export function onlyChild(parent: XmlElement, name: string): XmlElement | undefi
 
 function toElement(node: DomNode, depth: number): XmlElement {
   if (depth > MAX_DEPTH) throw new Error('The XML is nested too deeply');
-  const nodes = Array.from(node.childNodes);
+  const nodes = Array.from(node.childNodes ?? []);
   const texts = nodes.filter(({ nodeType }) => nodeType === TEXT || nodeType === CDATA);
   return {
     namespace: node.namespaceURI ?? undefined,
     name: node.localName ?? '',
     attributes: new Map(Array.from(node.attributes ?? [], ({ name, value }) => [name, value])),
-    children: nodes.filter((one) => one.nodeType === ELEMENT).map((one) => toElement(one, depth + 1)),
+    children: nodes
+      .filter((one) => one.nodeType === ELEMENT)
+      .map((one) => toElement(one, depth + 1)),
     text: texts.map(({ nodeValue }) => nodeValue).join(''),
   };
 }

@@ -55,7 +55,9 @@ export function requestHeaderLogin(options: RequestHeaderLoginOptions): Security
         if (value.includes(',')) {
           throw new BadCredentialsException(`${header} came twice, or holds a comma`);
         }
-        const attributes = values.map(([name, text]) => [name, text && decode(name, text)] as const);
+        const attributes = values.map(
+          ([name, text]) => [name, text && decode(name, text)] as const,
+        );
         return {
           name: checkedName(decode(header, value), header),
           attributes: Object.fromEntries(attributes),
