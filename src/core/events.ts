@@ -76,6 +76,16 @@ export interface SecurityEventMap {
     readonly id: string;
     readonly change: 'created' | 'revoked';
   };
+  /** An identity at a provider was linked to a user, or unlinked by them. */
+  'provider-link': {
+    readonly username: string;
+    readonly provider: string;
+    readonly issuer: string;
+    readonly subject: string;
+    readonly change: 'linked' | 'unlinked';
+    /** The caller, if there is one. */
+    readonly authentication: Authentication | undefined;
+  };
   /** A rule refused a request (`GET /admin`) or a method (`Orders.cancel`). */
   denied: {
     readonly authentication: Authentication | undefined;
@@ -107,6 +117,7 @@ const channels = {
   'factor-change': channel('wardkeep:factor-change'),
   'account-change': channel('wardkeep:account-change'),
   'api-key-change': channel('wardkeep:api-key-change'),
+  'provider-link': channel('wardkeep:provider-link'),
   denied: channel('wardkeep:denied'),
 } satisfies Record<keyof SecurityEventMap, unknown>;
 

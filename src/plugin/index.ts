@@ -106,6 +106,14 @@ export { requireRecentLogin } from '../web/login/recent-login.js';
 export { type AuthorityClaims, authorityConverter } from '../authorization/authority-claims.js';
 export { type Freshness, RemoteValue } from '../core/remote-value.js';
 export { isSafeUrl, safeUrlOption } from '../core/safe-url.js';
+export type { LinkableProvider } from '../web/login/linking/account-links.js';
+export type { LinkableIdentity } from '../web/login/linking/link-store.js';
+export {
+  type LinkingOptions,
+  type ProviderAccounts,
+  providerLinking,
+  type ProviderLinking,
+} from '../web/login/linking/provider-linking.js';
 export { type LoginState, PendingLogins, type ReturnedLogin } from '../web/login/pending-logins.js';
 
 // Requests and cookies.
