@@ -6,8 +6,13 @@ import {
   ConfigurationError,
   UsernameNotFoundException,
 } from '../../core/exceptions.js';
+import {
+  type GuardedFetch,
+  guardedFetch,
+  type GuardedFetchOptions,
+} from '../../core/guarded-fetch.js';
 import { withFacts } from '../../core/identity/with-facts.js';
-import { booleanOption, checkOptions, functionOption, integerOption } from '../../core/options.js';
+import { checkOptions, functionOption, integerOption } from '../../core/options.js';
 import { hashSecret } from '../../core/secrets.js';
 import { StoreCalls } from '../../core/store-calls.js';
 import type { UserDetails } from '../../core/user-details.js';
@@ -34,8 +39,8 @@ export interface TenantProviderOptions<Provider, Identity, More extends unknown[
   ) => Awaitable<UserDetails | null | undefined>;
   /** Required with `toUser`: the one tenant whose provider may sign this user in. */
   readonly tenantOfUser?: (username: string) => Awaitable<string | null | undefined>;
-  /** Lets a provider's addresses lead to loopback and private networks. Default: false. */
-  readonly allowPrivateAddresses?: boolean;
+  /** Where providers' addresses may lead. Default: public addresses, by HTTPS, with answers of 256 KiB. */
+  readonly network?: GuardedFetchOptions;
   /** For how many tenants the fetched metadata and keys are kept. Default: 1000. */
   readonly maxCachedProviders?: number;
 }
@@ -49,17 +54,15 @@ export class TenantProviders<
   Identity extends TenantIdentity,
   More extends unknown[] = [],
 > {
-  readonly allowPrivateAddresses: boolean;
+  /** Makes every call to a tenant's provider, whose addresses a customer has chosen. */
+  readonly fetch: GuardedFetch;
+  readonly allowPlaintext: boolean;
   readonly maxCachedProviders: number;
   readonly #hooks: TenantProviderOptions<Provider, Identity, More>;
   readonly #calls: StoreCalls;
 
   constructor(options: TenantProviderOptions<Provider, Identity, More>, timeoutMs: number) {
-    checkOptions('tenantProviders', options, [
-      ...HOOKS,
-      'allowPrivateAddresses',
-      'maxCachedProviders',
-    ]);
+    checkOptions('tenantProviders', options, [...HOOKS, 'network', 'maxCachedProviders']);
     for (const hook of HOOKS) functionOption(`tenantProviders.${hook}`, options[hook]);
     if (options.find === undefined) {
       throw new ConfigurationError('tenantProviders needs find: (tenant) => its provider or null.');
@@ -69,12 +72,10 @@ export class TenantProviders<
         "Give tenantProviders both toUser and tenantOfUser: (username) => its tenant. The second keeps one tenant's provider from signing in another's user.",
       );
     }
-    const { allowPrivateAddresses, maxCachedProviders } = options;
-    this.allowPrivateAddresses = booleanOption(
-      'allowPrivateAddresses',
-      allowPrivateAddresses,
-      false,
-    );
+    const { network = {}, maxCachedProviders } = options;
+    // An answer stays in memory for each cached tenant.
+    this.fetch = guardedFetch({ maxBodyBytes: 256 * 1024, timeoutMs, ...network });
+    this.allowPlaintext = network.allowPlaintext === true;
     this.maxCachedProviders = integerOption('maxCachedProviders', maxCachedProviders, 1000);
     this.#hooks = { ...options };
     this.#calls = new StoreCalls('A hook of tenantProviders', timeoutMs);

@@ -1,4 +1,4 @@
-import { domainToASCII } from 'node:url';
+import { normalizeEmail } from '../../core/email-address.js';
 import { RequestRejectedException } from '../../core/exceptions.js';
 import type { ChainBuilder } from '../chain-builder.js';
 import { isScript } from '../endpoint-filter.js';
@@ -37,11 +37,7 @@ class NoProviderException extends RequestRejectedException {
 
 /** An address's domain in lower-case ASCII, or undefined if it is not exactly one address. */
 export function domainOf(email: string): string | undefined {
-  if (email.length > 254) return undefined;
-  // The URL parser would cut a host short at `/`, `?` or `#`, and decode `%`.
-  const typed = /^[^\s@]+@([\p{L}\p{M}\p{N}.-]+)$/u.exec(email)?.[1];
-  const domain = typed && domainToASCII(typed);
-  return domain && /^[a-z\d-]+(?:\.[a-z\d-]+)+$/.test(domain) ? domain : undefined;
+  return normalizeEmail(email)?.split('@')[1];
 }
 
 /** `POST /login/sso`: a chain's one form that sends a work address on to its company's provider. */
