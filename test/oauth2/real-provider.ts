@@ -9,26 +9,39 @@ export const OPAQUE_API = 'urn:api:opaque';
 
 /**
  * oidc-provider on loopback, with the clients `service`, `api` and, for the application at each of `apps`,
- * `web`. Its own pages load a web font, so they are replaced.
+ * `web` and `watched`. The last of `apps` is told when a login through `watched` ends.
+ * Its own pages load a web font, so they are replaced.
  */
 export async function startProvider(...apps: string[]) {
   const { url, close } = await listen((req, res) => {
     void (req.url!.startsWith('/interaction/') ? interact(req, res) : answer(req, res));
   });
   const machine = { client_secret: SECRET, redirect_uris: [], response_types: [] };
+  const web = {
+    client_secret: SECRET,
+    grant_types: ['authorization_code', 'refresh_token'],
+    redirect_uris: apps.map((app) => `${app}/login/oauth2/code/company`),
+    post_logout_redirect_uris: apps.map((app) => `${app}/login?logout`),
+  };
+  const backChannel = `${apps.at(-1)}/logout/connect/back-channel/company`;
   const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
   const provider = new Provider(url, {
     clients: [
       { ...machine, client_id: 'service', grant_types: ['client_credentials'] },
       { ...machine, client_id: 'api', grant_types: [] },
+      { ...web, client_id: 'web' },
       {
-        client_id: 'web',
-        client_secret: SECRET,
-        grant_types: ['authorization_code', 'refresh_token'],
-        redirect_uris: apps.map((app) => `${app}/login/oauth2/code/company`),
-        post_logout_redirect_uris: apps.map((app) => `${app}/login?logout`),
+        ...web,
+        client_id: 'watched',
+        backchannel_logout_uri: backChannel,
+        backchannel_logout_session_required: true,
       },
     ],
+    // Its default refuses loopback, where the application under test listens.
+    fetch: (target, options) =>
+      String(target) === backChannel
+        ? fetch(target, { ...options, dispatcher: undefined })
+        : Promise.reject(new Error(`The provider may not call ${target}`)),
     jwks: { keys: [privateKey.export({ format: 'jwk' })] },
     cookies: { keys: [SECRET] },
     pkce: { required: () => true },
@@ -52,6 +65,7 @@ export async function startProvider(...apps: string[]) {
     renderError: (ctx, out) => void (ctx.body = JSON.stringify(out)),
     features: {
       devInteractions: { enabled: false },
+      backchannelLogout: { enabled: true },
       clientCredentials: { enabled: true },
       introspection: { enabled: true, allowedPolicy: () => true },
       revocation: { enabled: true, allowedPolicy: () => true },

@@ -1,10 +1,5 @@
-import {
-  type Authentication,
-  type Awaitable,
-  type UserDetails,
-  UsernameNotFoundException,
-} from '../../core/index.js';
-import { authenticationOf, type StoreCalls } from '../../plugin/index.js';
+import { type Awaitable, type UserDetails, UsernameNotFoundException } from '../../core/index.js';
+import { authenticationOf, type LoginProof, StoreCalls } from '../../plugin/index.js';
 import type { Claims } from '../../jwt/token-verifier.js';
 
 /** Who a provider says has signed in. Only `issuer` and `subject` together name a person. */
@@ -13,11 +8,11 @@ export interface ProviderIdentity {
   readonly provider: string;
   readonly issuer: string;
   readonly subject: string;
-  /** Given only if the provider says `email_verified: true`. */
+  /** Given only if the provider says that it has verified the address. */
   readonly verifiedEmail: string | undefined;
   /** The granted scopes, and what `authorityClaims` found. */
   readonly authorities: readonly string[];
-  /** The ID token's claims, without an `email` that is not verified. */
+  /** The ID token's claims, or the profile, without an `email` that is not verified. */
   readonly claims: Claims;
 }
 
@@ -33,30 +28,46 @@ export type ToUser = (
   tokens: ProviderTokens,
 ) => Awaitable<UserDetails | null | undefined>;
 
+/** A login that the provider has confirmed. */
+export interface ConfirmedLogin {
+  readonly identity: ProviderIdentity;
+  readonly tokens: ProviderTokens;
+  /** Undefined from a provider of plain OAuth 2. */
+  readonly idToken: string | undefined;
+  /** Unique among all of the application's providers, though they may use the same subjects. */
+  readonly defaultName: string;
+}
+
+/** Gives the local user of a confirmed login, or rejects. */
+export type SignIn = (
+  login: ConfirmedLogin,
+) => Promise<Pick<LoginProof, 'authentication' | 'confirm'>>;
+
 /** Drops an e-mail address that anyone could have typed in, so that no hook can match on it. */
-export function withoutUnverifiedEmail({
-  email,
-  email_verified: verified,
-  ...others
-}: Claims): Claims {
-  return verified === true && typeof email === 'string'
+export function withoutUnverifiedEmail(
+  claims: Claims,
+  isVerified: (claims: Claims) => unknown,
+): Claims {
+  const { email, ...others } = claims;
+  Reflect.deleteProperty(others, 'email_verified');
+  return typeof email === 'string' && email !== '' && isVerified(claims) === true
     ? { ...others, email, email_verified: true }
     : others;
 }
 
-/** The user when there is no hook. Two providers may use one subject, so the name holds both. */
-export function defaultUser(identity: ProviderIdentity): UserDetails {
-  const { provider, issuer, subject, verifiedEmail, authorities, claims } = identity;
-  const profile = { issuer, subject, verifiedEmail, displayName: claims.name };
-  return { username: `${provider}:${subject}`, authorities, ...profile };
+/** Asks the hook, and refuses a user who could not sign in by a form either. */
+export function signInBy(toUser: ToUser | undefined, timeoutMs: number): SignIn {
+  const calls = new StoreCalls('toUser', timeoutMs);
+  return async (login) => {
+    const { identity, tokens } = login;
+    const user = toUser ? await calls.ask(() => toUser(identity, tokens)) : defaultUser(login);
+    if (!user) throw new UsernameNotFoundException('toUser gave no user for this identity');
+    return { authentication: authenticationOf(user) };
+  };
 }
 
-/** Asks the hook, and refuses a user who could not sign in by a form either. */
-export async function localUser(
-  toUser: () => ReturnType<ToUser>,
-  calls: StoreCalls,
-): Promise<Authentication> {
-  const user = await calls.ask(toUser);
-  if (!user) throw new UsernameNotFoundException('toUser gave no user for this identity');
-  return authenticationOf(user);
+function defaultUser({ identity, defaultName }: ConfirmedLogin): UserDetails {
+  const { issuer, subject, verifiedEmail, authorities, claims } = identity;
+  const profile = { issuer, subject, verifiedEmail, displayName: claims.name };
+  return { username: defaultName, authorities, ...profile };
 }

@@ -1,4 +1,9 @@
-import { hashSecret, type LoginContext, randomSecret, secretsEqual } from '../../plugin/index.js';
+import {
+  hashSecret,
+  type LoginContext,
+  type LoginState,
+  PendingLogins,
+} from '../../plugin/index.js';
 
 /** What ties a provider's answer to the browser that asked for it. */
 export interface LoginSecrets {
@@ -21,34 +26,16 @@ interface InSession extends Omit<LoginSecrets, 'state'> {
   readonly expiresAt: number;
 }
 
-const COOKIE = 'oauth2-';
 const SESSION_VALUE = 'oauth2-pending';
-const SPENT = 'oauth2-spent-state';
-const LIFETIME_SECONDS = 600;
-/** One for each tab that is on its way through a provider. */
-const MAX_PENDING = 5;
-/** Five cookies must leave room in a request's headers. A longer page is the browser's, not the tab's. */
-const MAX_PAGE_LENGTH = 300;
+const pending = new PendingLogins('oauth2');
 
-/**
- * Starts a login, with a cookie of its own: tabs that start at once cannot overwrite each other, and
- * the server keeps nothing. `leave` gives the provider's address; if it fails, no cookie is set.
- */
-export async function startPendingLogin(
-  { cookies, wantedPage = '' }: LoginContext,
+/** Starts a login. `leave` makes the way to the provider; if it fails, no cookie is set. */
+export function startPendingLogin<Way>(
+  context: LoginContext,
   provider: string,
-  leave: (secrets: LoginSecrets) => Promise<string>,
-): Promise<string> {
-  const seed = `${Date.now() + LIFETIME_SECONDS * 1000}.${randomSecret()}`;
-  const secrets = secretsOf(provider, seed);
-  const url = await leave(secrets);
-  // Browsers send the oldest first.
-  const others = cookies.names().filter((name) => name.startsWith(COOKIE));
-  for (const name of others.slice(0, 1 - MAX_PENDING).slice(0, MAX_PENDING))
-    cookies.set(name, undefined);
-  const page = encodeURIComponent(wantedPage).length <= MAX_PAGE_LENGTH ? `.${wantedPage}` : '';
-  cookies.set(cookieFor(secrets.state), seed + page, LIFETIME_SECONDS);
-  return url;
+  leave: (secrets: LoginSecrets) => Promise<Way>,
+): Promise<Way> {
+  return pending.start(context, provider, (login) => leave(secretsOf(login)));
 }
 
 /** The login that a returning `state` belongs to, if this browser is waiting for it. It is given once. */
@@ -57,44 +44,18 @@ export async function takePendingLogin(
   provider: string,
   state: string,
 ): Promise<PendingLogin | undefined> {
-  const { cookies } = context;
-  const name = cookieFor(state);
-  const [, seed, expiresAt, wantedPage] =
-    /^((\d+)\.[\w-]{43})(?:\.(.*))?$/s.exec(cookies.get(name) ?? '') ?? [];
-  if (seed === undefined) return takeFromSession(context, provider, state);
-  const secrets = secretsOf(provider, seed);
-  if (!secretsEqual(secrets.state, state)) return undefined;
-  cookies.set(name, undefined);
-  const isLive =
-    Number(expiresAt) > Date.now() && !(await context.records.load(SPENT, hashSecret(state)));
-  return isLive ? { secrets, wantedPage } : undefined;
+  const login = await pending.take(context, provider, state);
+  if (!login) return takeFromSession(context, provider, state);
+  return { secrets: secretsOf(login), wantedPage: login.wantedPage };
 }
 
 /** Notes that a state has signed `owner` in, so that a copy of its cookie is no good. False if it already had. */
-export async function spendState(
-  { records }: LoginContext,
-  state: string,
-  owner: string,
-): Promise<boolean> {
-  const expiresAt = Date.now() + LIFETIME_SECONDS * 1000;
-  return records.create({
-    kind: SPENT,
-    id: hashSecret(state),
-    owner: hashSecret(owner),
-    data: null,
-    expiresAt,
-  });
+export function spendState(context: LoginContext, state: string, owner: string): Promise<boolean> {
+  return pending.spend(context, state, owner);
 }
 
-/** The address shows `state` and `nonce`, from which neither the seed nor the verifier follows. */
-function secretsOf(provider: string, seed: string): LoginSecrets {
-  const derive = (purpose: string): string =>
-    Buffer.from(hashSecret(JSON.stringify([purpose, provider, seed])), 'hex').toString('base64url');
-  return { state: derive('state'), nonce: derive('nonce'), codeVerifier: derive('verifier') };
-}
-
-function cookieFor(state: string): string {
-  return COOKIE + hashSecret(state).slice(0, 12);
+function secretsOf({ state, derive }: LoginState): LoginSecrets {
+  return { state, nonce: derive('nonce'), codeVerifier: derive('verifier') };
 }
 
 async function takeFromSession(

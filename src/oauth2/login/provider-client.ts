@@ -1,163 +1,133 @@
-import type * as OpenId from 'openid-client';
 import {
   BadCredentialsException,
   ConfigurationError,
   SecurityException,
 } from '../../core/index.js';
-import { importPeer } from '../../plugin/index.js';
 import { deepFreeze } from '../../jwt/claims.js';
-import { peek } from '../../jwt/signature.js';
 import type { Claims } from '../../jwt/token-verifier.js';
-import { Discovery } from '../discovery.js';
-import { boundedFetch, unavailable } from '../http.js';
-import { IssuerKeys, keySettings } from '../issuer-keys.js';
-import { type ProviderIdentity, type ProviderTokens, withoutUnverifiedEmail } from './identity.js';
+import { APPLE_ISSUER, namesFromApple } from './apple.js';
+import { type Callback, codeChallenge, exchangeCode, type Grant } from './code-exchange.js';
+import { type ConfirmedLogin, withoutUnverifiedEmail } from './identity.js';
 import type { LoginSecrets } from './pending-logins.js';
-import type { ProviderSettings } from './provider-settings.js';
+import { profileOf } from './profile.js';
+import type { LoginProvider } from './provider-options.js';
+import { ProviderServer, type ServerWiring } from './provider-server.js';
+import { type ProviderSettings, providerSettings } from './provider-settings.js';
 
-/** A login that the provider has confirmed. */
-export interface ConfirmedLogin {
-  readonly identity: ProviderIdentity;
-  readonly tokens: ProviderTokens;
-  readonly idToken: string;
+/** What else one authorization request asks of the provider. */
+export interface AuthorizationHints {
+  /** Have the user sign in anew, even if the provider still has a session. */
+  readonly askAgain?: boolean;
+  /** The address that the user has typed already. */
+  readonly loginHint?: string | undefined;
 }
 
-/** The protocol with one provider. Only this file uses openid-client. */
+/** The protocol with one provider. */
 export class ProviderClient {
-  readonly #settings: ProviderSettings;
-  readonly #timeoutMs: number;
-  readonly #discovery: Discovery;
-  readonly #keys: IssuerKeys;
+  readonly settings: ProviderSettings;
+  readonly server: ProviderServer;
 
-  constructor(settings: ProviderSettings, timeoutMs: number) {
-    this.#settings = settings;
-    this.#timeoutMs = timeoutMs;
-    this.#discovery = new Discovery(settings.issuer, timeoutMs);
-    this.#keys = new IssuerKeys(
-      () => this.#discovery.endpoint('jwks_uri'),
-      keySettings({ timeoutMs }),
-    );
+  constructor(id: string, provider: LoginProvider, wiring: ServerWiring) {
+    this.settings = providerSettings(id, provider);
+    this.server = new ProviderServer(provider, wiring);
   }
 
   /** Where to send the browser to sign in. */
   async authorizationUrl(
     redirectUri: string,
     { state, nonce, codeVerifier }: LoginSecrets,
-    { askAgain }: { readonly askAgain: boolean },
+    { askAgain, loginHint }: AuthorizationHints,
   ): Promise<string> {
-    await this.#discovery.endpoint('authorization_endpoint');
-    const { openid, config } = await this.#connect();
-    return openid.buildAuthorizationUrl(config, {
-      ...this.#settings.authorizationParameters,
-      ...(askAgain && { max_age: '0' }),
+    const { clientId, scope, responseMode, loadProfile, authorizationParameters } = this.settings;
+    await this.server.checkLoginPage();
+    const { authorization_endpoint: page } = await this.server.metadata();
+    return withQuery(page as string, {
+      ...authorizationParameters,
+      ...(loginHint && { login_hint: loginHint }),
+      ...(!loadProfile && { nonce, ...(askAgain && { max_age: '0' }) }),
+      ...(responseMode === 'form_post' && { response_mode: responseMode }),
+      ...(scope && { scope }),
+      client_id: clientId,
+      response_type: 'code',
       redirect_uri: redirectUri,
-      scope: this.#settings.scope,
       state,
-      nonce,
-      code_challenge: await openid.calculatePKCECodeChallenge(codeVerifier),
+      code_challenge: await codeChallenge(codeVerifier),
       code_challenge_method: 'S256',
-    }).href;
+    });
   }
 
-  /** Checks the provider's answer, trades its code for tokens, and checks those. */
-  async confirm(
-    redirectUri: string,
-    answer: URLSearchParams,
-    secrets: LoginSecrets,
-  ): Promise<ConfirmedLogin> {
-    const { openid, config } = await this.#connect();
+  /** Checks the provider's answer, trades its code for tokens, and finds out whose they are. */
+  async confirm(callback: Callback): Promise<ConfirmedLogin> {
+    const { id: provider, loadProfile, authoritiesIn } = this.settings;
+    const { issuer } = this.server;
     try {
-      const granted = await openid.authorizationCodeGrant(
-        config,
-        new URL(`${redirectUri}?${answer.toString()}`),
-        {
-          expectedState: secrets.state,
-          expectedNonce: secrets.nonce,
-          pkceCodeVerifier: secrets.codeVerifier,
-          idTokenExpected: true,
-          maxAge: this.#settings.maxAgeSeconds,
-        },
-      );
-      const {
-        id_token: idToken = '',
-        access_token: accessToken,
-        refresh_token: refreshToken,
-      } = granted;
-      // openid-client has checked the claims, and would take the signature on trust from TLS.
-      const { claims } = await this.#keys.check(idToken, peek(idToken, 0));
-      const subject = claims.sub as string;
-      const profile = this.#settings.fetchUserInfo
-        ? await openid.fetchUserInfo(config, accessToken, subject)
-        : {};
-      const merged = { ...withoutUnverifiedEmail(profile), ...withoutUnverifiedEmail(claims) };
+      const grant = await exchangeCode(this.settings, this.server, callback);
+      const { accessToken, refreshToken, scope = this.settings.scope } = grant;
+      const found = await this.#claimsOf(grant, callback);
+      const { iss, sub: subject, tid } = found as { iss: string; sub: string; tid: string };
+      if (subject === '') throw new BadCredentialsException('The provider names no user');
+      const claims = deepFreeze(await issuer.completeClaims(found, accessToken));
+      // GitHub separates scopes with commas.
+      const granted = loadProfile ? scope.replaceAll(',', ' ') : scope;
       return {
-        identity: this.#identity(subject, merged, granted.scope),
+        identity: {
+          provider,
+          issuer: iss,
+          subject,
+          verifiedEmail: found.email as string | undefined,
+          authorities: authoritiesIn({ ...claims, scope: granted }),
+          claims,
+        },
         tokens: { accessToken, refreshToken },
-        idToken,
+        idToken: loadProfile ? undefined : grant.idToken,
+        defaultName: [provider, ...(issuer.isMultiTenant ? [tid] : []), subject].join(':'),
       };
     } catch (error) {
       throw asRefusal(error);
     }
   }
 
-  /** Where to send the browser to sign out, if the provider has such a page. */
-  async logoutUrl(idToken: string, returnTo: string): Promise<string | undefined> {
-    const metadata = await this.#discovery.metadata();
-    if (!this.#discovery.allows(metadata.end_session_endpoint)) return undefined;
-    const { openid, config } = await this.#connect();
-    return openid.buildEndSessionUrl(config, {
-      id_token_hint: idToken,
-      post_logout_redirect_uri: returnTo,
-    }).href;
+  /**
+   * Where to send the browser to sign out, if the provider has such a page. The ID token is left
+   * out of an address that would be longer than `maxLength`; the provider then goes by the client id.
+   */
+  async logoutUrl(
+    idToken: string | undefined,
+    returnTo: string,
+    maxLength: number,
+  ): Promise<string | undefined> {
+    const { clientId, logoutRedirectParameter: parameter } = this.settings;
+    const { end_session_endpoint: page } = await this.server.metadata();
+    if (!this.server.allows(page)) return undefined;
+    const short = withQuery(page, { client_id: clientId, [parameter]: returnTo });
+    if (idToken === undefined || parameter === 'logout_uri') return short;
+    const whole = withQuery(short, { id_token_hint: idToken });
+    return whole.length <= maxLength ? whole : short;
   }
 
-  #identity(subject: string, claims: Claims, grantedScope: string | undefined): ProviderIdentity {
-    const { id: provider, issuer, scope, authoritiesIn } = this.#settings;
-    if (subject === '') throw new BadCredentialsException('The ID token names no user');
-    const authorities = authoritiesIn({ ...deepFreeze(claims), scope: grantedScope ?? scope });
+  /** The verified claims. Their `iss` and `sub` are the ID token's, whatever the UserInfo says. */
+  async #claimsOf(grant: Grant, { answer }: Callback): Promise<Claims> {
+    const { loadProfile, fetchUserInfo, isEmailVerified } = this.settings;
+    const { issuer } = this.server;
+    const vetted = (claims: Claims): Claims => withoutUnverifiedEmail(claims, isEmailVerified);
+    if (loadProfile) {
+      const profile = await profileOf(loadProfile, this.server, grant.accessToken);
+      return { ...vetted(profile), iss: issuer.name };
+    }
+    // openid-client has checked the claims, and would take the signature on trust from TLS.
+    const { claims } = await issuer.verify(grant.idToken ?? '');
     return {
-      provider,
-      issuer,
-      subject,
-      verifiedEmail: claims.email as string | undefined,
-      authorities,
-      claims,
+      ...(issuer.name === APPLE_ISSUER && namesFromApple(answer.get('user'))),
+      ...(fetchUserInfo && vetted(await grant.userInfo(claims.sub as string))),
+      ...vetted(claims),
     };
-  }
-
-  async #connect(): Promise<{ openid: typeof OpenId; config: OpenId.Configuration }> {
-    const openid = await loadOpenId();
-    const metadata = (await this.#discovery.metadata()) as OpenId.ServerMetadata;
-    const config = new openid.Configuration(
-      metadata,
-      this.#settings.clientId,
-      {},
-      this.#clientAuthentication(openid, metadata),
-    );
-    // Its rule is HTTPS everywhere; ours, which `allows` applies to each URL, also admits loopback.
-    openid.allowInsecureRequests(config);
-    config[openid.customFetch] = async (url, init) => {
-      if (this.#discovery.allows(url)) return boundedFetch(url, init, this.#timeoutMs);
-      throw unavailable(url, 'It is not an https:// URL');
-    };
-    return { openid, config };
-  }
-
-  #clientAuthentication(openid: typeof OpenId, metadata: OpenId.ServerMetadata): OpenId.ClientAuth {
-    const { clientSecret, clientAuthentication } = this.#settings;
-    if (clientSecret === undefined) return openid.None();
-    const offersPost =
-      metadata.token_endpoint_auth_methods_supported?.includes('client_secret_post');
-    const usesPost = clientAuthentication === 'auto' ? offersPost : clientAuthentication === 'post';
-    return usesPost
-      ? openid.ClientSecretPost(clientSecret)
-      : openid.ClientSecretBasic(clientSecret);
   }
 }
 
-/** @internal Loads the optional peer. */
-export function loadOpenId(): Promise<typeof OpenId> {
-  return importPeer('openid-client', 'oauth2Login', () => import('openid-client'));
+function withQuery(address: string, parameters: Readonly<Record<string, string>>): string {
+  const url = new URL(address);
+  for (const [name, value] of Object.entries(parameters)) url.searchParams.append(name, value);
+  return url.href;
 }
 
 /** Keeps only the messages of openid-client's errors: their causes hold codes and tokens. */
