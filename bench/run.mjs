@@ -6,15 +6,19 @@ import { pin } from './http/load.mjs';
 import { memory } from './http/memory.mjs';
 import { secondFactors } from './http/mfa.mjs';
 import { redisSessions } from './http/sessions.mjs';
+import { signedInRequests } from './http/signed-in.mjs';
 import { methodRule } from './micro/method.mjs';
 import { ruleDecisions } from './micro/rules.mjs';
 import { scaling } from './micro/scaling.mjs';
 import { printTable } from './report.mjs';
+import { startUp } from './start-up.mjs';
 
 const PARTS = {
   bearer: knownTokens,
   'new-tokens': newTokens,
   sessions: redisSessions,
+  'signed-in': signedInRequests,
+  'start-up': startUp,
   mfa: secondFactors,
   method: methodRule,
   rules: ruleDecisions,
@@ -27,12 +31,13 @@ const { values, positionals } = parseArgs({
   options: {
     rounds: { type: 'string', default: '21' },
     framework: { type: 'string', multiple: true },
+    baseline: { type: 'string' },
   },
 });
 const parts = positionals.length > 0 ? positionals : Object.keys(PARTS);
 if (!parts.every((name) => Object.hasOwn(PARTS, name)) || !(Number(values.rounds) >= 1)) {
   console.error(
-    `Usage: npm run bench -- [${Object.keys(PARTS).join('|')}]... [--rounds N] [--framework NAME]`,
+    `Usage: npm run bench -- [${Object.keys(PARTS).join('|')}]... [--rounds N] [--framework NAME] [--baseline FOLDER]`,
   );
   process.exit(2);
 }
@@ -44,6 +49,7 @@ const frameworks = values.framework ?? ['express', 'fastify', 'hono'];
 const run = {
   rounds: Number(values.rounds),
   frameworks,
+  baseline: values.baseline,
   targets: [],
   comparisons: [],
   details: [],

@@ -73,7 +73,6 @@ export async function knownTokens(run) {
     run.targets.push(
       target(work, ours, peer, guard, 1 / 3),
       refusal('401, no token', noToken),
-      refusal('401, forged token', forgery),
       refusal('403', denial),
     );
     run.comparisons.push({
@@ -89,10 +88,15 @@ export async function knownTokens(run) {
 export async function newTokens(run) {
   for (const algorithm of ['HS512', 'RS256']) {
     // Fastify has the fastest peer, which is faster still here with its cache off.
-    const { entries } = await stacks('fastify', algorithm, DISTINCT_TOKENS, false);
+    const { entries, forged, key } = await stacks('fastify', algorithm, DISTINCT_TOKENS, false);
+    const server = await startServer({ framework: 'fastify', guard: 'wardkeep', algorithm, key });
+    entries.push({ name: 'forged', status: 401, server, next: inTurn([withToken(forged)]) });
     const work = `Every token new, ${algorithm}, fastify`;
-    const [peer, ours] = await compare(work, entries, run);
-    run.targets.push(target(work, ours, peer, PEERS.fastify, 1));
+    const [peer, ours, forgery] = await compare(work, entries, run);
+    run.targets.push(
+      target(work, ours, peer, PEERS.fastify, 1),
+      target(`Forged token, ${algorithm}, fastify`, forgery, ours, 'a new good one', 2),
+    );
     for (const { server } of entries) server.stop();
   }
 }

@@ -31,9 +31,9 @@ export async function startRedis() {
   return { url, client, stop: () => (client.destroy(), child.kill()) };
 }
 
-export async function signIn(server) {
+export async function signIn(server, users = 1000) {
   const requests = [];
-  for (let index = 0; index < 1000; index++) {
+  for (let index = 0; index < users; index++) {
     const response = await fetch(`http://127.0.0.1:${server.port}/sign-in/user${index}`);
     await response.text();
     const cookies = response.headers.getSetCookie().map((cookie) => cookie.split(';')[0]);
@@ -41,6 +41,8 @@ export async function signIn(server) {
   }
   return requests;
 }
+
+export const forgeCookie = (request) => request.replace(/(?<=Cookie: [^=]+=.{10}).{8}/, 'forgery0');
 
 /** With one request at a time nothing is pipelined, so each read by Redis is one round trip. */
 export async function roundTrips(redis, { server, next }) {
@@ -65,12 +67,7 @@ export async function redisSessions(run) {
   for (const guard of [PEER, 'wardkeep sessions']) {
     const server = await startServer({ ...settings, guard });
     const requests = await signIn(server);
-    await sendRequests(
-      server,
-      1,
-      () => requests[0].replace(/(?<=Cookie: [^=]+=.{10}).{8}/, 'forgery0'),
-      401,
-    );
+    await sendRequests(server, 1, () => forgeCookie(requests[0]), 401);
     entries.push({ name: guard, server, next: inTurn(requests) });
   }
   const bare = {

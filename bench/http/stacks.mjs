@@ -3,6 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { createPublicKey, createSecretKey, webcrypto } from 'node:crypto';
 import { createServer } from 'node:http';
 import { declareRules, TWELVE_RULES } from '../fixtures.mjs';
+import { signedInGuards } from './signed-in-stacks.mjs';
 
 const load = async (name) => (await import(name)).default;
 const account = (login) => ({ login, activated: true, langKey: 'en' });
@@ -68,6 +69,8 @@ export const frameworks = { express: onExpress, fastify: onFastify, hono: onHono
 
 /** Each installs itself on `app`, and gives the way to read the caller's name. */
 export const guards = {
+  ...signedInGuards,
+
   bare: () => () => 'user0',
 
   /** No security at all: what Node and the framework charge for carrying a context. */
