@@ -8,6 +8,7 @@ import { secondFactors } from './http/mfa.mjs';
 import { redisSessions } from './http/sessions.mjs';
 import { signedInRequests } from './http/signed-in.mjs';
 import { methodRule } from './micro/method.mjs';
+import { policies } from './micro/policy.mjs';
 import { ruleDecisions } from './micro/rules.mjs';
 import { scaling } from './micro/scaling.mjs';
 import { printTable } from './report.mjs';
@@ -22,6 +23,7 @@ const PARTS = {
   mfa: secondFactors,
   method: methodRule,
   rules: ruleDecisions,
+  policy: policies,
   scaling,
   memory,
 };

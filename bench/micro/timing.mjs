@@ -22,3 +22,20 @@ export function timeCalls(functions, rounds) {
   }
   return samples;
 }
+
+/** `timeCalls`, for functions that give a promise of `true`. */
+export async function timeAsyncCalls(functions, rounds) {
+  const samples = functions.map(() => []);
+  for (let round = -3; round < rounds; round++) {
+    for (const [index, call] of functions.entries()) {
+      const [end, start] = [performance.now() + ROUND_MS, process.cpuUsage()];
+      let calls = 0;
+      while (calls % 200 !== 0 || performance.now() < end) {
+        if ((await call(calls++)) !== true) throw new Error('A timed call was refused.');
+      }
+      const { user, system } = process.cpuUsage(start);
+      if (round >= 0) samples[index].push((user + system) / Math.max(calls, 1));
+    }
+  }
+  return samples;
+}

@@ -34,6 +34,8 @@ export interface Scope {
   readonly exchange: RequestState | undefined;
   /** See `runWithValue`. */
   readonly values?: ReadonlyMap<symbol, unknown> | undefined;
+  /** See `ContextLocal`. Not a WeakMap by scope, whose entries are slow to collect. */
+  locals?: Map<object, unknown>;
 }
 
 const storage = sharedByCopies('scope', () => new AsyncLocalStorage<Scope>());
