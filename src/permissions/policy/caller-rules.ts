@@ -43,7 +43,7 @@ const REFUSED: Decision = { tree: NONE, fields: [] };
 /** Answers every question about one caller from one tree for each action. */
 export class CallerRules<T, Action extends string> implements CallerPolicy<T, Action> {
   readonly rules: readonly Rule[];
-  readonly #decisions = new Map<string, Decision>();
+  #decisions: Map<string, Decision> | undefined;
 
   constructor(
     readonly settings: PolicySettings,
@@ -106,7 +106,7 @@ export class CallerRules<T, Action extends string> implements CallerPolicy<T, Ac
 
   #decisionOn(action: string): Decision {
     this.prepared.collector?.throwIfFailed();
-    return this.#decisions.get(action) ?? this.#decide(action);
+    return this.#decisions?.get(action) ?? this.#decide(action);
   }
 
   #decide(action: string): Decision {
@@ -124,7 +124,7 @@ export class CallerRules<T, Action extends string> implements CallerPolicy<T, Ac
     const { tenantCondition = ALL } = this.prepared;
     const tree = group('and', [tenantCondition, group('or', grants), ...limits]);
     const decision = { tree, fields: fieldsOf(tree) };
-    this.#decisions.set(action, decision);
+    (this.#decisions ??= new Map()).set(action, decision);
     return decision;
   }
 }

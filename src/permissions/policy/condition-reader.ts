@@ -1,6 +1,15 @@
 import type { ConditionValue } from './condition.js';
 import { PolicyError } from './policy-error.js';
-import { ALL, group, negate, NONE, type OrderOperator, related, type Tree } from './tree.js';
+import {
+  ALL,
+  group,
+  isGroup,
+  negate,
+  NONE,
+  type OrderOperator,
+  related,
+  type Tree,
+} from './tree.js';
 import { comparable, flawOf, typeOf, type ValueType } from './values.js';
 
 // Within these, a filter fits every database's limits on parameters and on nesting.
@@ -24,10 +33,14 @@ export class ConditionReader {
   read(condition: unknown, name = 'the condition', depth = 1): Tree {
     if (!isPlainObject(condition)) this.#refuse(name, condition, 'a plain object');
     if (depth > MAX_DEPTH) this.#tooLarge(`nests conditions more than ${MAX_DEPTH} deep`);
-    const keys = Object.keys(condition);
-    if (keys.length === 0) this.#countTest();
-    const parts = keys.map((key) => this.#entry(key, condition[key], depth));
-    return group('and', parts);
+    let tree: Tree | undefined;
+    // Not Object.keys, since V8 reads a value faster inside for-in.
+    for (const key in condition) {
+      if (!Object.prototype.hasOwnProperty.call(condition, key)) continue;
+      tree = both(tree, this.#entry(key, condition[key], depth));
+    }
+    if (!tree) this.#countTest();
+    return tree ?? ALL;
   }
 
   #entry(key: string, value: unknown, depth: number): Tree {
@@ -40,10 +53,12 @@ export class ConditionReader {
       return group(key === 'AND' ? 'and' : 'or', parts);
     }
     if (!isPlainObject(value)) return this.#equals(key, value);
-    const operators = Object.keys(value);
-    if (operators.length === 0) this.#fail(`"${key}" is {}. Give a value, or one of: ${OPERATORS}`);
-    const parts = operators.map((operator) => this.#test(key, operator, value[operator], depth));
-    return group('and', parts);
+    let tree: Tree | undefined;
+    for (const operator in value) {
+      if (!Object.prototype.hasOwnProperty.call(value, operator)) continue;
+      tree = both(tree, this.#test(key, operator, value[operator], depth));
+    }
+    return tree ?? this.#fail(`"${key}" is {}. Give a value, or one of: ${OPERATORS}`);
   }
 
   #test(field: string, operator: string, operand: unknown, depth: number): Tree {
@@ -81,9 +96,7 @@ export class ConditionReader {
     this.#countTest();
     if (given === null) return { kind: 'null', field, negated: false };
     const type = this.#typeOf(field, given);
-    const value = copyOf(given, type);
-    const comparables = [comparable(value)];
-    return { kind: 'in', field, negated: false, type, values: [value], comparables };
+    return listTest(field, type, [copyOf(given, type)]);
   }
 
   #oneOf(field: string, list: unknown): Tree {
@@ -101,9 +114,7 @@ export class ConditionReader {
       if (type === 'date') this.#countTest();
       values.push(copyOf(given, type));
     }
-    const listed: Tree = type
-      ? { kind: 'in', field, negated: false, type, values, comparables: values.map(comparable) }
-      : NONE;
+    const listed = type ? listTest(field, type, values) : NONE;
     return hasNull ? group('or', [listed, this.#equals(field, null)]) : listed;
   }
 
@@ -150,12 +161,24 @@ export class ConditionReader {
   }
 }
 
+function both(first: Tree | undefined, second: Tree): Tree {
+  if (!first) return second;
+  const parts = [first, second];
+  return isGroup(first) || isGroup(second) ? group('and', parts) : { kind: 'and', parts };
+}
+
+function listTest(field: string, type: ValueType, values: ConditionValue[]): Tree {
+  const comparables = type === 'text' ? (values as string[]) : values.map(comparable);
+  return { kind: 'in', field, negated: false, type, values, comparables };
+}
+
 /** A promise, a Map or an array has no keys of interest, and would pass for "every record". */
 function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
-  // The last test accepts an object of another realm, as under Jest.
-  return prototype === Object.prototype || !prototype || !Object.getPrototypeOf(prototype);
+  if (prototype === Object.prototype || prototype === null) return true;
+  // An object of another realm, as under Jest.
+  return !Object.getPrototypeOf(prototype) && Object.hasOwn(prototype as object, 'isPrototypeOf');
 }
 
 function copyOf(value: unknown, type: ValueType): ConditionValue {

@@ -66,12 +66,12 @@ export class RuleCollector {
   #add(effect: Rule['effect'], given: Arguments, declaredAt: Rule['declaredAt']): void {
     try {
       if (this.#isFinished) this.#fail('came after the definition had ended. Await what it needs');
-      const [named, condition, label] = given;
-      const actions: unknown[] = Array.isArray(named) ? Array.from(named) : [named];
-      if (!actions.every(isAction)) this.#fail("needs actions, as in 'read' or ['read', 'edit']");
+      const actions = actionsIn(given[0]);
+      const label = given[2];
+      if (!actions) this.#fail("needs actions, as in 'read' or ['read', 'edit']");
       if (label !== undefined && typeof label !== 'string') this.#fail('needs text as its label');
       // By the count, since a condition that is undefined by mistake must not mean "all".
-      const tree = given.length === 1 ? ALL : this.#reader.read(condition);
+      const tree = given.length === 1 ? ALL : this.#reader.read(given[1]);
       this.#collected.push({ effect, actions, tree, label, declaredAt });
     } catch (error) {
       this.#failure ??= error as Error;
@@ -82,6 +82,13 @@ export class RuleCollector {
   #fail(problem: string): never {
     throw new PolicyError('invalid_rule', `A rule of the policy ${this.#policyName} ${problem}.`);
   }
+}
+
+function actionsIn(named: unknown): string[] | undefined {
+  if (!Array.isArray(named)) return isAction(named) ? [named] : undefined;
+  const actions: unknown[] = named.slice();
+  for (const action of actions) if (!isAction(action)) return undefined;
+  return actions as string[];
 }
 
 /** Whether `value` can name an action. */

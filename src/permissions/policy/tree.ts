@@ -74,7 +74,7 @@ export function group(kind: Group['kind'], conditions: readonly Tree[]): Tree {
   const parts: Tree[] = [];
   for (const condition of conditions) {
     if (condition === decisive) return decisive;
-    if (condition.kind === kind) parts.push(...condition.parts);
+    if (condition.kind === kind) for (const part of condition.parts) parts.push(part);
     else parts.push(condition);
   }
   if (parts.length > 1) return { kind, parts };

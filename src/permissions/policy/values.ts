@@ -29,7 +29,7 @@ export function comparable(value: ConditionValue): Comparable {
 /** Why a database would not compare `value` as JavaScript does, if there is a reason. */
 export function flawOf(value: ConditionValue): string | undefined {
   if (typeof value === 'string') {
-    return /[\0\p{Surrogate}]/u.test(value) ? 'text with NUL or half a character' : undefined;
+    return isStorable(value) ? undefined : 'text with NUL or half a character';
   }
   if (typeof value === 'number') {
     return Math.abs(value) > Number.MAX_SAFE_INTEGER ? 'too large for a number' : undefined;
@@ -40,4 +40,13 @@ export function flawOf(value: ConditionValue): string | undefined {
   if (typeof value === 'boolean' || !('getTime' in value)) return undefined;
   const year = value.getUTCFullYear();
   return year < 1000 || year > 9999 ? 'a date outside the years 1000 to 9999' : undefined;
+}
+
+/** The loop spares most text the pattern, which costs more than the rest of a rule. */
+function isStorable(text: string): boolean {
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    if (code === 0 || code >= 0xd800) return !/[\0\p{Surrogate}]/u.test(text);
+  }
+  return true;
 }

@@ -29,20 +29,30 @@ export function comparison<Table>(
   const values = given.map((value) => parameter(value, column, flavor));
   const isTime = test.type === 'date' && comparesMilliseconds(flavor);
   const left = isTime ? milliseconds(column) : [column];
+  if (test.kind === 'in' && test.negated && values.length === 1 && flavor.dialect === 'postgres') {
+    // It means the same as the last line here, and is quicker to plan.
+    return [
+      '(',
+      test.type === 'text' ? exactText(column) : left,
+      ' IS DISTINCT FROM ',
+      values,
+      ')',
+    ];
+  }
   let condition: Pieces<Table>;
   if (test.kind === 'order') {
     const sign = SIGNS[test.negated ? OPPOSITE[test.operator] : test.operator];
-    condition = [...left, ` ${sign} `, ...values.flat()];
+    condition = [left, ` ${sign} `, values];
   } else if (test.type === 'text') {
     condition = textComparison(column, values, test.negated, flavor.dialect);
   } else {
     condition = isAmong(left, values, test.negated);
     // MySQL finds 0 equal to any text that is no number. Only a text column has a character set.
     if (flavor.dialect === 'mysql' && !test.negated) {
-      condition = [...condition, ' AND CHARSET(', column, ") = 'binary'"];
+      condition = [condition, ' AND CHARSET(', column, ") = 'binary'"];
     }
   }
-  return test.negated ? ['(', column, ' IS NULL OR ', ...condition, ')'] : ['(', ...condition, ')'];
+  return test.negated ? ['(', column, ' IS NULL OR ', condition, ')'] : ['(', condition, ')'];
 }
 
 function parameter<Table>(
@@ -65,7 +75,7 @@ function parameter<Table>(
 /** A date in SQLite, which may be text in several forms or a number of milliseconds. */
 function milliseconds<Table>(column: ColumnPiece<Table>): Pieces<Table> {
   const fromText = ['ROUND((JULIANDAY(', column, ') - 2440587.5) * 86400000)'];
-  return ['CASE TYPEOF(', column, ") WHEN 'text' THEN ", ...fromText, ' ELSE ', column, ' END'];
+  return ['CASE TYPEOF(', column, ") WHEN 'text' THEN ", fromText, ' ELSE ', column, ' END'];
 }
 
 function isAmong<Table>(
@@ -73,8 +83,8 @@ function isAmong<Table>(
   values: readonly Pieces<Table>[],
   negated: boolean,
 ): Pieces<Table> {
-  if (values.length === 1) return [...left, negated ? ' <> ' : ' = ', ...values.flat()];
-  return [...left, negated ? ' NOT IN (' : ' IN (', ...joined(values, ', '), ')'];
+  if (values.length === 1) return [left, negated ? ' <> ' : ' = ', values];
+  return [left, negated ? ' NOT IN (' : ' IN (', joined(values, ', '), ')'];
 }
 
 /** The column's own comparison lets an index find the rows; a second, by bytes, makes it exact. */
@@ -87,10 +97,10 @@ function textComparison<Table>(
   const exact = exactComparison(column, values, negated, dialect);
   if (negated) return exact;
   const indexed = isAmong([column], values, false);
-  if (dialect !== 'postgres') return [...indexed, ' AND ', ...exact];
+  if (dialect !== 'postgres') return [indexed, ' AND ', exact];
   // The planner takes "IS NOT NULL" to pass nearly every row, as this does. It would count a second
   // plain comparison as a second filter, expect too few rows, and sort them all for one page.
-  return [...indexed, ' AND NULLIF(', ...exact, ', FALSE) IS NOT NULL'];
+  return [indexed, ' AND NULLIF(', exact, ', FALSE) IS NOT NULL'];
 }
 
 function exactComparison<Table>(
@@ -100,13 +110,16 @@ function exactComparison<Table>(
   dialect: SqlDialect,
 ): Pieces<Table> {
   if (dialect === 'sqlite') return isAmong([column, ' COLLATE BINARY'], values, negated);
-  if (dialect === 'postgres') {
-    return isAmong(['CAST(', column, ' AS TEXT) COLLATE "C"'], values, negated);
-  }
+  if (dialect === 'postgres') return isAmong(exactText(column), values, negated);
   const bytesOf = (text: Pieces<Table>): Pieces<Table> => [
     'CAST(CONVERT(',
-    ...text,
+    text,
     ' USING utf8mb4) AS BINARY)',
   ];
   return isAmong(bytesOf([column]), values.map(bytesOf), negated);
+}
+
+/** A column of PostgreSQL as plain text, whatever its collation, and even if it is citext. */
+function exactText<Table>(column: ColumnPiece<Table>): Pieces<Table> {
+  return ['CAST(', column, ' AS TEXT) COLLATE "C"'];
 }

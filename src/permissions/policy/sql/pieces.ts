@@ -34,8 +34,17 @@ export interface SubqueryPiece<Table> {
 /** A part of a condition. A string is SQL of our own, never a name or a value. */
 export type Piece<Table> = string | ColumnPiece<Table> | ValuePiece<Table> | SubqueryPiece<Table>;
 
-/** A condition in SQL, before a target has written its names and parameters. */
-export type Pieces<Table> = readonly Piece<Table>[];
+/** A condition in SQL, before a target has written its names and parameters. Nesting means nothing. */
+export type Pieces<Table> = readonly (Piece<Table> | Pieces<Table>)[];
+
+/** The pieces in order, without the nesting. */
+export function flattened<Table>(pieces: Pieces<Table>, all: Piece<Table>[] = []): Piece<Table>[] {
+  for (const piece of pieces) {
+    if (Array.isArray(piece)) flattened(piece as Pieces<Table>, all);
+    else all.push(piece as Piece<Table>);
+  }
+  return all;
+}
 
 /** How a target that takes text writes names and parameters. */
 export interface TextStyle {
@@ -47,23 +56,31 @@ export interface TextStyle {
 
 /** Writes a condition as text. */
 export function asText(pieces: Pieces<string>, style: TextStyle): string {
-  const tableName = (table: string): string =>
-    table
-      .split('.')
-      .map((part) => style.name(part))
-      .join('.');
-  const write = (piece: Piece<string>): string => {
-    if (typeof piece === 'string') return piece;
-    if ('value' in piece) return style.parameter(piece);
-    if ('column' in piece) {
-      return `${tableName(piece.of.alias ?? piece.of.table)}.${style.name(piece.column)}`;
-    }
-    const select = write(piece.select);
-    const table = tableName(piece.from.table);
-    const from = `${piece.derived ? `(SELECT * FROM ${table})` : table} ${style.name(piece.from.alias)}`;
-    return `(SELECT ${select} FROM ${from} WHERE ${asText(piece.where, style)})`;
-  };
-  return pieces.map(write).join('');
+  let text = '';
+  for (const piece of pieces) {
+    if (typeof piece === 'string') text += piece;
+    else if (Array.isArray(piece)) text += asText(piece as Pieces<string>, style);
+    else text += textOf(piece as Exclude<Piece<string>, string>, style);
+  }
+  return text;
+}
+
+function textOf(piece: Exclude<Piece<string>, string>, style: TextStyle): string {
+  if ('value' in piece) return style.parameter(piece);
+  if ('column' in piece) {
+    return `${tableName(piece.of.alias ?? piece.of.table, style)}.${style.name(piece.column)}`;
+  }
+  const select = asText([piece.select], style);
+  const table = tableName(piece.from.table, style);
+  const from = piece.derived ? `(SELECT * FROM ${table})` : table;
+  const alias = style.name(piece.from.alias);
+  return `(SELECT ${select} FROM ${from} ${alias} WHERE ${asText(piece.where, style)})`;
+}
+
+function tableName(table: string, style: TextStyle): string {
+  const dot = table.indexOf('.');
+  if (dot < 0) return style.name(table);
+  return `${style.name(table.slice(0, dot))}.${tableName(table.slice(dot + 1), style)}`;
 }
 
 /** Refuses a name that a driver's search for placeholders could misread. */
@@ -75,10 +92,11 @@ export function checkedName(name: string): string {
 /** A name in the quotes of its dialect. */
 export function quotedName(name: string, dialect: SqlDialect): string {
   const quote = dialect === 'mysql' ? '`' : '"';
-  return quote + checkedName(name).replaceAll(quote, quote + quote) + quote;
+  const escaped = name.includes(quote) ? name.replaceAll(quote, quote + quote) : name;
+  return quote + checkedName(escaped) + quote;
 }
 
 /** The parts with `separator` between them. */
 export function joined<Table>(parts: readonly Pieces<Table>[], separator: string): Pieces<Table> {
-  return parts.flatMap((part, index) => (index === 0 ? part : [separator, ...part]));
+  return parts.map((part, index) => (index === 0 ? part : [separator, part]));
 }

@@ -47,7 +47,7 @@ export function writeSql<Table>(
     const conditionsOn = (use: TableUse<Table>): Pieces<Table>[] => [
       ...(deletedAt ? [[{ column: deletedAt, of: use }, ' IS NULL']] : []),
       ...(where.kind === 'and' ? where.parts : [where]).map((part) =>
-        write(part, { ...use, source }),
+        write(part, { table: use.table, alias: use.alias, source }),
       ),
     ];
     const join = { table: source.table, on };
@@ -57,7 +57,7 @@ export function writeSql<Table>(
     const found = through
       ? exists(through, place, keysFirst, (link) => [exists(join, link, false, conditionsOn)])
       : exists(join, place, keysFirst, conditionsOn);
-    return negated ? ['NOT ', ...found] : found;
+    return negated ? ['NOT ', found] : found;
   }
 
   function exists(
@@ -90,11 +90,11 @@ export function writeSql<Table>(
   }
 
   const written = write(tree, { source, table: root, alias: undefined });
-  return 'where' in tree ? ['(', ...written, ')'] : written;
+  return 'where' in tree ? ['(', written, ')'] : written;
 }
 
 function chain<Table>(parts: readonly Pieces<Table>[], operator: string): Pieces<Table> {
-  return ['(', ...chained(parts, operator), ')'];
+  return ['(', chained(parts, operator), ')'];
 }
 
 function chained<Table>(parts: readonly Pieces<Table>[], operator: string): Pieces<Table> {

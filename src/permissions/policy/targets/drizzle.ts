@@ -3,7 +3,7 @@ import { checkOptions } from '../../../plugin/index.js';
 import type { SqlDialect } from '../../../sql/index.js';
 import { type PolicyFilter, treeOf } from '../filter.js';
 import { PolicyError } from '../policy-error.js';
-import type { ColumnPiece, Piece, Pieces } from '../sql/pieces.js';
+import { type ColumnPiece, flattened, type Piece, type Pieces } from '../sql/pieces.js';
 import { dialectOption, MAPPING_OPTIONS, sourceOf, type TableMapping } from '../sql/source.js';
 import { writeSql } from '../sql/writer.js';
 
@@ -43,7 +43,8 @@ export function toDrizzle<T, Sql>(
   }
   const { sql } = orm;
   const join = (...chunks: unknown[]): Sql => sql.join(chunks as never[]) as Sql;
-  const writeAll = (pieces: Pieces<object>): Sql => sql.join(pieces.map(write) as never[]) as Sql;
+  const writeAll = (pieces: Pieces<object>): Sql =>
+    sql.join(flattened(pieces).map(write) as never[]) as Sql;
 
   function write(piece: Piece<object>): unknown {
     if (typeof piece === 'string') return sql.raw(piece);
@@ -63,7 +64,7 @@ export function toDrizzle<T, Sql>(
       from.table,
       sql.raw(derived ? ') ' : ' '),
       sql.identifier(from.alias),
-      writeAll([' WHERE ', ...where, ')']),
+      writeAll([' WHERE ', where, ')']),
     );
   }
 

@@ -2,7 +2,7 @@
 // text, so that `withSchema` and plug-ins such as CamelCasePlugin reach them.
 import { checkOptions } from '../../../plugin/index.js';
 import { type PolicyFilter, treeOf } from '../filter.js';
-import type { Piece, Pieces, SubqueryPiece } from '../sql/pieces.js';
+import { flattened, type Piece, type Pieces, type SubqueryPiece } from '../sql/pieces.js';
 import { dialectOption, MAPPING_OPTIONS, sourceOf } from '../sql/source.js';
 import { writeSql } from '../sql/writer.js';
 import type { SqlOptions } from './sql.js';
@@ -42,7 +42,7 @@ function rawNode(pieces: Pieces<string>): OperationNode & { kind: 'RawNode' } {
   const fragments: string[] = [];
   const nodes: OperationNode[] = [];
   let text = '';
-  for (const piece of pieces) {
+  for (const piece of flattened(pieces)) {
     if (typeof piece === 'string') {
       text += piece;
       continue;

@@ -4,6 +4,7 @@ import { checkOptions } from '../../../plugin/index.js';
 import { type PolicyFilter, treeOf } from '../filter.js';
 import { PolicyError } from '../policy-error.js';
 import {
+  ALL,
   isGroup,
   type ListTest,
   negate,
@@ -120,7 +121,7 @@ function relation(test: RelationTest, name: string, outer: Place): Query {
     path: `${outer.path}${field}.`,
     prefix: kind === 'is' ? `${name}.` : '',
   };
-  const asksOnlyIfSet = isGroup(test.where) && test.where.parts.length === 0;
+  const asksOnlyIfSet = test.where === ALL;
   const wanted = asksOnlyIfSet ? {} : query(negated ? negate(test.where) : test.where, place);
   if (kind === 'is') {
     const found = { $and: [{ [name]: single({ $type: 'object' }) }, wanted] };

@@ -7,11 +7,15 @@ import { PolicyError } from '../policy-error.js';
 import { atAnyPrecision } from '../sql/dates.js';
 import { dialectOption } from '../sql/source.js';
 import {
+  ALL,
+  group,
   isGroup,
   type ListTest,
   negate,
+  NONE,
   OPPOSITE,
   type OrderTest,
+  related,
   type RelationTest,
   type Tree,
 } from '../tree.js';
@@ -52,16 +56,34 @@ export function toPrisma<T>(
   options: PrismaOptions<NoInfer<T>>,
 ): PrismaWhere {
   checkOptions('toPrisma', options, ['dialect', 'required', 'exactText', 'idField']);
-  const tree = treeOf(filter, 'toPrisma');
   const isMysql = dialectOption(options.dialect) === 'mysql';
   const idField = textOption('idField', options.idField) ?? 'id';
   const settings = {
     required: pathsOption('required', options.required) ?? [],
     exactText: pathsOption('exactText', options.exactText) ?? (isMysql ? [] : undefined),
   };
+  const tree = withoutNeedlessTests(treeOf(filter, 'toPrisma'), '', settings.required);
   // Not `OR: []`, which matches every row once it is nested.
-  if (filter.matches === 'none') return { AND: [{ [idField]: { in: [] } }] };
-  return { AND: filter.matches === 'all' ? [] : [where(tree, '', settings)] };
+  if (tree === NONE) return { AND: [{ [idField]: { in: [] } }] };
+  return { AND: tree === ALL ? [] : [where(tree, '', settings)] };
+}
+
+/** Answers here whether a required field or relation is null, since Prisma cannot be asked. */
+function withoutNeedlessTests(tree: Tree, prefix: string, required: readonly string[]): Tree {
+  if (isGroup(tree)) {
+    return group(
+      tree.kind,
+      tree.parts.map((part) => withoutNeedlessTests(part, prefix, required)),
+    );
+  }
+  const path = prefix + tree.field;
+  const isRequired = required.includes(path);
+  if (tree.kind === 'null' && isRequired) return tree.negated ? ALL : NONE;
+  if (!('where' in tree)) return tree;
+  const inner = withoutNeedlessTests(tree.where, `${path}.`, required);
+  const alwaysHolds = tree.kind === 'is' && isRequired && inner === ALL;
+  const test = alwaysHolds ? ALL : related(tree.kind, tree.field, inner);
+  return tree.negated ? negate(test) : test;
 }
 
 function where(tree: Tree, prefix: string, settings: Settings): object {
@@ -106,8 +128,7 @@ function relation(test: RelationTest, prefix: string, settings: Settings): objec
   const path = prefix + field;
   const inner = (tree: Tree): object => where(tree, `${path}.`, settings);
   if (kind === 'some') return { [field]: { [negated ? 'none' : 'some']: inner(test.where) } };
-  const asksOnlyIfSet = isGroup(test.where) && test.where.parts.length === 0;
-  if (asksOnlyIfSet) return { [field]: negated ? { is: null } : { isNot: null } };
+  if (test.where === ALL) return { [field]: negated ? { is: null } : { isNot: null } };
   if (!negated) return { [field]: { is: inner(test.where) } };
   // Not `isNot`, which also drops the rows where a related field is null.
   const differs = { [field]: { is: inner(negate(test.where)) } };
