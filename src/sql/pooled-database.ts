@@ -111,8 +111,8 @@ export class PooledDatabase implements Database {
   ): Promise<T> {
     const session = new Session(this.dialect, connection, (sql) => this.#statements.memo(sql));
     const inTime = <R>(step: Awaitable<R>) => Promise.race([deadline, step]);
+    const isTransaction = frame === 'transaction';
     const control = async (step: 'begin' | 'commit' | 'rollback') => {
-      if (frame !== 'transaction') return;
       const done = step === 'begin' ? connection.begin(timeoutMs) : connection.control(step);
       await inTime(done).catch((error: unknown) => {
         throw translateError(error, [], 'query_failed');
@@ -120,16 +120,21 @@ export class PooledDatabase implements Database {
     };
     let reusable = false;
     try {
-      await control('begin');
+      if (isTransaction) await control('begin');
       const [outcome] = await inTime(Promise.allSettled([(async () => work(session))()]));
       const failure = await inTime(session.finish());
       if (outcome.status === 'fulfilled' && !failure) {
-        await control('commit');
+        if (isTransaction) await control('commit');
         reusable = true;
         return outcome.value;
       }
       if (failure?.code !== 'unavailable') {
-        await control('rollback').then(() => (reusable = true), ignoreError);
+        reusable =
+          !isTransaction ||
+          (await control('rollback').then(
+            () => true,
+            () => false,
+          ));
       }
       throw outcome.status === 'rejected' ? outcome.reason : failure;
     } finally {

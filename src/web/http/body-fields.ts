@@ -1,6 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import '../../core/bundled-require.js';
-import { Busboy } from '@fastify/busboy';
 import type { HttpRequest } from './request.js';
 
 /** The text fields at the start of a request's body. */
@@ -80,6 +79,8 @@ async function multipartFields(
   bytes: Buffer,
   extent: BodyFields['extent'],
 ): Promise<BodyFields> {
+  // Loaded here, as most applications never need it at start-up, and many not at all.
+  const { Busboy } = (await import('@fastify/busboy')).default;
   const fields = new Map<string, string[]>();
   const all = (name: string): string[] | undefined => fields.get(name);
   const get = (name: string): string | undefined => all(name)?.[0];
