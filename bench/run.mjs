@@ -1,6 +1,7 @@
 // npm run bench [-- PART... --rounds N --framework NAME]. See docs/performance.md.
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { accountTiming } from './accounts.mjs';
 import { knownTokens, newTokens } from './http/bearer.mjs';
 import { pin } from './http/load.mjs';
 import { memory } from './http/memory.mjs';
@@ -21,6 +22,7 @@ const PARTS = {
   'signed-in': signedInRequests,
   'start-up': startUp,
   mfa: secondFactors,
+  accounts: accountTiming,
   method: methodRule,
   rules: ruleDecisions,
   policy: policies,

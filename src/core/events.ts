@@ -34,8 +34,8 @@ export interface SecurityEventMap {
     readonly username?: string;
     readonly email?: string;
     readonly roles?: readonly string[];
-    /** The caller, if there is one. */
-    readonly authentication: Authentication | undefined;
+    /** The caller of the request. Anonymous outside one. */
+    readonly authentication: Authentication;
   };
   /** `target` is the actor's own text if it was refused. A time-out or a revocation publishes nothing. */
   impersonation: {

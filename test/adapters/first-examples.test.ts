@@ -73,7 +73,7 @@ test('the first example of a test passes', async () => {
 });
 
 test("the README's example signs a browser in", async () => {
-  const { port } = await start(sample('../README.md', 'Wardkeep'));
+  const { port } = await start(sample('../README.md', 'Your own users, and rules'));
   const open = (path, options) =>
     fetch(`http://127.0.0.1:${port}${path}`, { redirect: 'manual', ...options });
   const cookieOf = (response) => ({ cookie: response.headers.getSetCookie()[0].split(';')[0] });
