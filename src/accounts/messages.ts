@@ -63,7 +63,8 @@ const en = {
   devices: 'Where you are signed in',
   this_device: 'This device',
   unknown_device: 'Unknown device',
-  sign_out: 'Sign this device out',
+  sign_out: 'Sign out',
+  sign_out_device: 'Sign this device out',
   device_revoked: 'That device is signed out.',
 };
 
@@ -131,7 +132,8 @@ export const text = defineMessages<keyof typeof en>('accounts', {
     devices: '已登录的设备',
     this_device: '当前设备',
     unknown_device: '未知设备',
-    sign_out: '退出此设备',
+    sign_out: '退出登录',
+    sign_out_device: '退出此设备',
     device_revoked: '该设备已退出登录。',
   },
 });

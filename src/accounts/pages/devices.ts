@@ -6,7 +6,7 @@ import {
   type Html,
   requireAccountOwner,
 } from '../../plugin/index.js';
-import { type SessionInformation, sessionRegistry } from '../../web/index.js';
+import { logout, type SessionInformation, sessionRegistry } from '../../web/index.js';
 import { text } from '../messages.js';
 
 const REVOKE_PATH = '/account/devices/revoke';
@@ -38,10 +38,15 @@ export function addDevices(chain: ChainBuilder): void {
     returnTo: '/account',
     async handle(context) {
       const { name } = requireAccountOwner(context);
-      const revoked = await sessionRegistry().revoke(name, context.field('handle') ?? '');
+      const [registry, handle] = [sessionRegistry(), context.field('handle') ?? ''];
+      const isOwn = (await registry.list(name)).some((one) => one.current && one.handle === handle);
+      if (isOwn) await logout();
+      const revoked = isOwn || (await registry.revoke(name, handle));
+      const next = isOwn
+        ? `${context.loginPage}?logout`
+        : `${chain.routePrefix}/account?done=device-revoked`;
       if (context.wantsJson) context.response.send(200, { revoked });
-      else
-        context.response.redirect(browserPath(`${chain.routePrefix}/account?done=device-revoked`));
+      else context.response.redirect(browserPath(next));
     },
   });
   chain.addAccountSection({
@@ -65,9 +70,8 @@ async function deviceHtml(device: SessionInformation, action: string): Promise<H
   const time = `${lastAccessedAt.toISOString().slice(0, 16).replace('T', ' ')} UTC`;
   const details = [remoteAddress, current ? text('this_device') : time].filter(Boolean).join(' · ');
   const label = html`<p>${names.join(', ') || text('unknown_device')}<br><span class="quiet">${details}</span></p>`;
-  if (current) return label;
   return formHtml(
-    { action, fields: [], submit: text('sign_out') },
+    { action, fields: [], submit: text(current ? 'sign_out' : 'sign_out_device') },
     { hidden: { handle }, extra: label, secondary: true },
   );
 }
