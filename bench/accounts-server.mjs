@@ -22,7 +22,6 @@ const accounts = new Accounts({
   baseUrl: 'http://localhost',
   sendMail: () => delay(MAIL_MS),
   maxRequestsPerClient: 1_000_000,
-  throttle: { perAddress: false },
 });
 const passwordHash = await createDelegatingPasswordEncoder().encode('the right password');
 for (let n = 0; n < Number(count); n++) {
