@@ -20,7 +20,7 @@ export interface StoredAccount {
 export type AccountChanges = Partial<Omit<StoredAccount, 'username'>>;
 
 /** What an account must still hold for a conditional `update` to happen. */
-export type ExpectedAccount = Pick<StoredAccount, 'email' | 'password'>;
+export type ExpectedAccount = Pick<StoredAccount, 'email' | 'emailVerified' | 'password'>;
 
 /** Where accounts are kept. A store that cannot answer throws. */
 export interface AccountStore {

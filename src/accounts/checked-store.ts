@@ -58,7 +58,11 @@ export class CheckedStore {
     current?: ExpectedAccount,
   ): Promise<boolean> {
     checkOwnFields(changes);
-    const expected = current && { email: current.email, password: current.password };
+    const expected = current && {
+      email: current.email,
+      emailVerified: current.emailVerified,
+      password: current.password,
+    };
     return isTrue(
       await this.#calls.ask(() => this.#store.update(username, changes, expected)),
       'update',

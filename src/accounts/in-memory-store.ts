@@ -43,8 +43,8 @@ export class InMemoryAccountStore implements AccountStore {
   update(username: string, changes: AccountChanges, expected?: ExpectedAccount): boolean {
     const old = this.#accounts.get(username);
     if (!old) return false;
-    if (expected && (expected.email !== old.email || expected.password !== old.password))
-      return false;
+    const fields = ['email', 'emailVerified', 'password'] as const;
+    if (expected && fields.some((field) => expected[field] !== old[field])) return false;
     const changed = { ...old, ...changes, username };
     if ((this.#usernamesByEmail.get(changed.email) ?? username) !== username) return false;
     this.#put(changed);

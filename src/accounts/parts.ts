@@ -1,4 +1,8 @@
-import { SecurityContextHolder, type SecurityEventMap } from '../core/index.js';
+import {
+  AnonymousAuthenticationToken,
+  SecurityContextHolder,
+  type SecurityEventMap,
+} from '../core/index.js';
 import { publishEvent } from '../plugin/index.js';
 import type { Chains } from './chains.js';
 import type { CheckedStore } from './checked-store.js';
@@ -24,6 +28,7 @@ export function publishChange(
   username: string,
   change: SecurityEventMap['account-change']['change'],
 ): void {
-  const { authentication } = SecurityContextHolder.getContext();
+  const { authentication = new AnonymousAuthenticationToken() } =
+    SecurityContextHolder.getContext();
   publishEvent('account-change', { username, change, authentication });
 }

@@ -53,8 +53,10 @@ export function accountStoreContract(storeOf) {
   it('lets one of parallel conditional updates win, and compares exactly', async () => {
     for (const password of [null, '{noop}One']) {
       const { username, email } = await stored({ password });
-      const update = (next, expected) => storeOf().update(username, { password: next }, expected);
+      const update = (next, expected) =>
+        storeOf().update(username, { password: next }, { emailVerified: false, ...expected });
       expect(await update('x', { email, password: '{noop}one' })).toBe(false);
+      expect(await update('x', { email, password, emailVerified: true })).toBe(false);
       expect(await update('x', { email: `x${email}`, password })).toBe(false);
       const results = await Promise.all(
         ['a', 'b', 'c'].map((next) => update(next, { email, password })),

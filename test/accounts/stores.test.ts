@@ -64,6 +64,8 @@ onEachEngine((engine) => {
     let db, store;
     beforeAll(async () => {
       const pool = new pg.Pool({ connectionString: await engine.server.createDatabase() });
+      // The server may stop before the pool's connections have closed.
+      pool.on('error', () => {});
       db = new Kysely({ dialect: new PostgresDialect({ pool }) });
       await sql`create table users (id serial primary key, email text not null unique, confirmed boolean not null,
         password_hash text, active boolean not null, roles text[] not null, name text)`.execute(db);

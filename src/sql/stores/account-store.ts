@@ -54,13 +54,15 @@ export class SqlAccountStore implements AccountStore {
     const assignments = Object.keys(row)
       .map((column) => `${column} = ?`)
       .join(', ');
-    const condition = expected ? " and email = ? and coalesce(password, '') = ?" : '';
+    const condition = expected
+      ? " and email = ? and email_verified = ? and coalesce(password, '') = ?"
+      : '';
     return this.#write(
       `update wardkeep_accounts set ${assignments || 'enabled = enabled'} where username = ?${condition}`,
       [
         ...Object.values(row),
         username,
-        ...(expected ? [expected.email, expected.password ?? ''] : []),
+        ...(expected ? [expected.email, expected.emailVerified, expected.password ?? ''] : []),
       ],
     );
   }
