@@ -12,6 +12,7 @@ import { type Case, CaseFinder } from './coverage/cases.js';
 import type { Explanation } from './explanation.js';
 import {
   byGravity,
+  METHODS_UNLISTED,
   NOT_SECURED,
   readingFindings,
   routeFindings,
@@ -19,8 +20,12 @@ import {
   unlistedFinding,
 } from './findings.js';
 import { explainChain, judge } from './judge.js';
+import { auditMethod, listMethods, type RouteMethods } from './methods/method-list.js';
+import { withMethods } from './methods/route-methods.js';
 import { type Destination, endpointsOf } from './placement.js';
+import { type DescribedPolicy, listPolicies } from './policies.js';
 import {
+  accessIn,
   type AuditedRoute,
   type AuditReport,
   type Finding,
@@ -38,6 +43,8 @@ export interface AuditOptions {
    * one caller holds. Name here the roles that only a role hierarchy knows.
    */
   readonly callers?: readonly (string | readonly string[])[] | undefined;
+  /** Policies to list, beside those of a `policyEvaluator`. */
+  readonly policies?: readonly DescribedPolicy[] | undefined;
 }
 
 /**
@@ -49,19 +56,28 @@ export async function auditRoutes(
   security: Security,
   options: AuditOptions = {},
 ): Promise<AuditReport> {
-  checkOptions('auditRoutes', options, ['callers']);
+  checkOptions('auditRoutes', options, ['callers', 'policies']);
   const proxy = toProxy(security);
-  const callers = await chooseCallers(proxy, requestedCallers(options.callers ?? []));
+  const requested = requestedCallers(options.callers ?? []);
   const listing = await listRoutes(app, proxy);
   const entries = [...listing.entries, ...filterRoutes(proxy)];
+  // Only now has a Nest application run its modules, which may configure method security.
+  const policies = listPolicies(proxy, options.policies ?? []);
+  const rows = distinct(entries);
   const finder = new CaseFinder(proxy);
+  const casesByRoute = new Map<Listed, readonly Case[]>();
+  for (const { route } of rows) casesByRoute.set(route, await finder.casesOf(route));
+  const secured = await listMethods([...casesByRoute.keys()], listing.isNest === true);
+  const callers = await chooseCallers(proxy, requested, secured, casesByRoute);
 
   const routes: AuditedRoute[] = [];
   const unlisted: UnlistedArea[] = [];
   const findings: Finding[] = listing.isSecured ? [] : [NOT_SECURED];
-  for (const { route, servedBy } of distinct(entries)) {
-    const cases = await judgeCases(proxy, await finder.casesOf(route), callers);
-    const audited = summarize(route, cases, [...callers.keys()]);
+  for (const { route, servedBy } of rows) {
+    const methods = secured.byRoute.get(route);
+    const byUrl = await judgeCases(proxy, casesByRoute.get(route) ?? [], callers);
+    const cases = methods ? await addMethods(byUrl, methods, callers) : byUrl;
+    const audited = summarize(route, cases, methods, [...callers.keys()]);
     if (route.opaque === undefined) {
       routes.push(audited);
       findings.push(...routeFindings(route, cases));
@@ -69,11 +85,14 @@ export async function auditRoutes(
   }
   findings.push(...readingFindings(proxy, entries));
   findings.push(...ruleFindings(proxy, entries), ...unlisted.map(unlistedFinding));
+  if (!secured.isComplete) findings.push(METHODS_UNLISTED);
   return {
     callers: [...callers.keys()],
     chains: proxy.chains.map((chain) => explainChain(proxy, chain)),
     routes,
     unlisted,
+    methods: await Promise.all(secured.all.map((method) => auditMethod(method, callers))),
+    policies,
     findings: findings.sort(byGravity),
   };
 }
@@ -108,6 +127,7 @@ function distinct(entries: readonly Listed[]): { route: Listed; servedBy: string
   for (const route of entries) {
     const known = byKey.get(keyOf(route)) ?? { route, servedBy: [] };
     // Two that read alike may serve different paths, as a route and a prefix do in Koa.
+    if (known.route !== route) known.route = withStacks(known.route, route);
     known.route = withShapes(known.route, route.shapes);
     if (route.opaque && !known.servedBy.includes(route.opaque)) known.servedBy.push(route.opaque);
     byKey.set(keyOf(route), known);
@@ -117,8 +137,16 @@ function distinct(entries: readonly Listed[]): { route: Listed; servedBy: string
     .map(([, known]) => known)
     .filter(({ route }) => {
       const twin = route.method === 'HEAD' && byKey.get(keyOf({ ...route, method: 'GET' }));
-      return !twin || withShapes(twin.route, route.shapes).shapes.length > twin.route.shapes.length;
+      if (!twin) return true;
+      if (withShapes(twin.route, route.shapes).shapes.length > twin.route.shapes.length)
+        return true;
+      twin.route = withStacks(twin.route, route);
+      return false;
     });
+}
+
+function withStacks(route: Listed, other: Listed): Listed {
+  return { ...route, stacks: [route, other].flatMap(({ stacks }) => stacks ?? []) };
 }
 
 function withShapes(route: Listed, more: Listed['shapes']): Listed {
@@ -162,19 +190,35 @@ async function judgeCases(
   return judged;
 }
 
+async function addMethods(
+  cases: readonly (Case & RouteCase)[],
+  methods: RouteMethods,
+  callers: ReadonlyMap<string, Caller>,
+): Promise<(Case & RouteCase)[]> {
+  const judged: (Case & RouteCase)[] = [];
+  for (const one of cases) {
+    const explanations: [string, Explanation][] = [];
+    for (const [name, caller] of callers) {
+      const byUrl = one.explanations[name] as Explanation;
+      explanations.push([name, await withMethods(byUrl, methods, one.placement, caller)]);
+    }
+    judged.push({ ...one, explanations: Object.fromEntries(explanations) });
+  }
+  return judged;
+}
+
 function summarize(
   { method, path }: Listed,
   cases: readonly RouteCase[],
+  methods: RouteMethods | undefined,
   callers: readonly string[],
 ): AuditedRoute {
-  const access = callers.map((name): [string, AuditedRoute['access'][string]] => {
-    const [outcome, other] = new Set(cases.map(({ explanations }) => explanations[name]?.outcome));
-    return [name, outcome && !other ? outcome : 'varies'];
-  });
   return {
     method,
     path,
-    access: Object.fromEntries(access),
+    access: accessIn(cases, callers),
+    methods: methods?.own.map(({ name }) => name) ?? [],
+    calls: methods?.called.map(({ name }) => name) ?? [],
     cases: cases.map(({ label, example, decidedBy, explanations }) => ({
       label,
       example,

@@ -34,15 +34,26 @@ export function callerName({ authorities, rememberMe }: Caller): string {
 
 /** What the context holds for this caller by the time the chain's rules are asked. */
 export function authenticationOf(
-  { authorities, rememberMe }: Caller,
+  caller: Caller,
   chain: SecurityFilterChain,
 ): Authentication | undefined {
-  if (!authorities) {
-    return chain.filters.find((filter) => filter instanceof AnonymousFilter)?.createToken();
-  }
+  return (
+    signedInAs(caller) ??
+    chain.filters.find((filter) => filter instanceof AnonymousFilter)?.createToken()
+  );
+}
+
+/** The token of a caller who has signed in. */
+export function signedInAs({ authorities, rememberMe }: Caller): Authentication | undefined {
+  if (!authorities) return undefined;
   return rememberMe
     ? new RememberMeAuthenticationToken('user', authorities)
     : UsernamePasswordAuthenticationToken.authenticated('user', null, authorities);
+}
+
+/** What this caller gets when a rule refuses. */
+export function refusalOf({ authorities, rememberMe }: Caller): 'denied' | 'unauthenticated' {
+  return authorities !== undefined && !rememberMe ? 'denied' : 'unauthenticated';
 }
 
 /** Refuses what is not a list of authorities. */

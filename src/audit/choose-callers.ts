@@ -1,18 +1,31 @@
 import { neededAuthorities } from '../authorization/explain-decision.js';
+import { currentConfiguration } from '../method/configuration.js';
 import { dryRunRule } from '../web/authorization/explain-match.js';
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js';
 import { authenticationOf, type Caller, callerName, SIGNED_IN } from './caller.js';
+import type { Case } from './coverage/cases.js';
+import { judge } from './judge.js';
 import { inferLevel, Level } from './levels.js';
-import { openRequest } from './placement.js';
+import { judgeAlone, type MethodList, type RouteMethods } from './methods/method-list.js';
+import { withMethods } from './methods/route-methods.js';
+import { openRequest, type Placement } from './placement.js';
+import type { Listed } from './routes/listing.js';
 
 /** Up to ten authorities in one rule, every combination is tried. */
 const MAX_COMBINATIONS = 1024;
-const LEVELS = { denies: Level.Refused, depends: Level.Depends, grants: Level.Granted };
+const LEVELS = {
+  denies: Level.Refused,
+  depends: Level.Depends,
+  unknown: Level.Depends,
+  grants: Level.Granted,
+};
 
 /** The callers that the rules tell apart, and those that were asked for, by name. */
 export async function chooseCallers(
   proxy: FilterChainProxy,
   requested: readonly (readonly string[])[],
+  methods: MethodList,
+  cases: ReadonlyMap<Listed, readonly Case[]>,
 ): Promise<Map<string, Caller>> {
   const request = openRequest(proxy, { method: 'GET', target: '/' });
   const callers: Caller[] = [{}, { authorities: [] }];
@@ -31,10 +44,47 @@ export async function chooseCallers(
       callers.push(...(await toldApart(neededAuthorities(entry.target).toSorted(), levelOf)));
     }
   }
+  callers.push(...(await callersOfMethods(proxy, methods, cases)));
   const named = callers
     .map((caller): [string, Caller] => [callerName(caller), caller])
     .sort(([a], [b]) => (a < b ? -1 : 1));
   return new Map([...named.filter(([, { authorities }]) => !authorities?.length), ...named]);
+}
+
+/** Those whom a method tells apart: by itself, or together with the other rules of a route. */
+async function callersOfMethods(
+  proxy: FilterChainProxy,
+  { all, byRoute }: MethodList,
+  cases: ReadonlyMap<Listed, readonly Case[]>,
+): Promise<Caller[]> {
+  const superiors = all.length > 0 ? currentConfiguration().settings.roleHierarchy?.superiors : [];
+  const callers: Caller[] = [...(superiors ?? [])].map((one) => ({ authorities: [one] }));
+  for (const method of all) {
+    const levelOf = async (caller: Caller): Promise<number> =>
+      LEVELS[(await judgeAlone(method, caller)).verdict];
+    callers.push(...(await toldApart([...new Set(method.needed)].sort(), levelOf)));
+  }
+  for (const [route, methods] of byRoute) {
+    for (const { placement } of cases.get(route) ?? []) {
+      callers.push(...(await callersOfRoute(proxy, placement, methods)));
+    }
+  }
+  return callers;
+}
+
+async function callersOfRoute(
+  proxy: FilterChainProxy,
+  placement: Placement,
+  methods: RouteMethods,
+): Promise<Caller[]> {
+  const { rules } = await judge(proxy, placement, { authorities: [] });
+  const needed = [...rules, ...methods.own, ...methods.called].flatMap((one) => one.needed);
+  return toldApart([...new Set(needed)].sort(), async (caller) => {
+    const byUrl = await judge(proxy, placement, caller);
+    const { outcome } = await withMethods(byUrl, methods, placement, caller);
+    if (outcome === 'granted') return Level.Granted;
+    return outcome === 'depends' ? Level.Depends : Level.Refused;
+  });
 }
 
 /** A holder of each authority that a rule names, and each caller who cannot be inferred from those. */

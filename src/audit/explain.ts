@@ -1,10 +1,14 @@
 import { ConfigurationError } from '../core/exceptions.js';
 import { booleanOption, checkOptions } from '../core/options.js';
+import { declaredMethods } from '../method/registry.js';
 import { type Security, toProxy } from '../web/security.js';
 import { checkAuthorities } from './caller.js';
 import type { Explanation } from './explanation.js';
 import { judge } from './judge.js';
 import { place, type Question } from './placement.js';
+
+const METHODS_NOTE =
+  "A secured method may still refuse. The audit shows each route's method rules.";
 
 /** The request and the caller that `explain` is asked about. */
 export interface ExplainOptions {
@@ -29,7 +33,10 @@ export async function explain(security: Security, options: ExplainOptions): Prom
   if (authorities !== undefined) checkAuthorities('authorities', authorities);
   const caller = { authorities: authorities ?? (rememberMe ? [] : undefined), rememberMe };
   const proxy = toProxy(security);
-  return judge(proxy, await place(proxy, questionFor(method, url)), caller);
+  const explanation = await judge(proxy, await place(proxy, questionFor(method, url)), caller);
+  const getsThrough = explanation.outcome === 'granted' || explanation.outcome === 'depends';
+  if (!getsThrough || declaredMethods().methods.length === 0) return explanation;
+  return { ...explanation, notes: [...explanation.notes, METHODS_NOTE] };
 }
 
 /** Not `new URL()`, which would resolve the dot segments that the firewall must see. */

@@ -41,6 +41,12 @@ export interface Explanation {
   readonly chain: ExplainedChain | undefined;
   /** The first match under each reading of the path. All of them must grant. */
   readonly rules: readonly ExplainedRule[];
+  /** In an audit: the rules of the route's secured methods. Not `certain` for one that it only may call. */
+  readonly methodRules?: readonly ExplainedRule[];
+  /** In an audit, where a method's rule has a say in `outcome`: that of the URL rules alone. */
+  readonly urlOutcome?: Outcome;
+  /** In an audit, beside `depends`: it cannot be known whether a method's rule stops this caller. */
+  readonly unknown?: true;
   /** Rules that match too, but come later. */
   readonly laterRules: readonly string[];
   /** Likely slips in the rules or the authorities. */

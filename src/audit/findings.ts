@@ -38,6 +38,13 @@ export const NOT_SECURED: Finding = {
     'secure() was not called on this application with this very chain or proxy, so the access shown may not be in force.',
 };
 
+/** For a process that has secured more functions than are kept track of. */
+export const METHODS_UNLISTED: Finding = {
+  kind: 'unlisted',
+  subject: 'secured methods',
+  message: 'More than 10,000 methods were secured, and only the first 10,000 are listed.',
+};
+
 /** Sorts findings, the gravest first. */
 export function byGravity(a: Finding, b: Finding): number {
   return GRAVEST_FIRST.indexOf(a.kind) - GRAVEST_FIRST.indexOf(b.kind);

@@ -16,7 +16,7 @@ import { acceptsMethod, describeMatcher } from '../web/matching/request-matcher.
 import { type HttpRequest, SAFE_METHODS } from '../web/http/request.js';
 import { isOpenRule } from '../web/request-checks.js';
 import type { SecurityFilterChain } from '../web/security-filter-chain.js';
-import { authenticationOf, type Caller, callerName } from './caller.js';
+import { authenticationOf, type Caller, callerName, refusalOf } from './caller.js';
 import type { ExplainedChain, ExplainedRule, Explanation } from './explanation.js';
 import type { Destination, Meeting, Placement } from './placement.js';
 
@@ -180,11 +180,10 @@ async function judgeByRules(
       reason: `The request is let in by ${demands}.`,
     };
   }
-  const isFullyKnown = caller.authorities !== undefined && !caller.rememberMe;
   return {
     ...details,
     notes,
-    outcome: isFullyKnown ? 'denied' : 'unauthenticated',
+    outcome: refusalOf(caller),
     reason: refusal,
   };
 }

@@ -20,6 +20,10 @@ export interface AuditedRoute {
   readonly path: string;
   /** By caller. It `varies` if the route's cases give that caller different outcomes. */
   readonly access: Readonly<Record<string, Outcome | 'varies'>>;
+  /** The secured methods that are its handlers, by name. */
+  readonly methods: readonly string[];
+  /** The secured methods that its handlers may call. */
+  readonly calls: readonly string[];
   /** The general case, and then any exceptions to it. */
   readonly cases: readonly RouteCase[];
 }
@@ -28,6 +32,32 @@ export interface AuditedRoute {
 export interface UnlistedArea extends AuditedRoute {
   /** What stands there, such as `static files`. */
   readonly servedBy: readonly string[];
+}
+
+/** One rule of a secured method. */
+export interface MethodRule {
+  /** Such as `@Secured(ROLE_ADMIN)`. A callback is shown by its name and a hash of its source. */
+  readonly demand: string;
+  readonly declaredAt: string;
+}
+
+/** A secured method or function, and who may call it, from wherever. */
+export interface AuditedMethod {
+  /** Such as `Orders.cancel`. */
+  readonly name: string;
+  readonly rules: readonly MethodRule[];
+  /** By caller. It is `unknown` if a rule needs something that the config has not set up. */
+  readonly access: Readonly<Record<string, Outcome | 'unknown'>>;
+}
+
+/** A policy. The audit does not run it, so whom it lets in is unknown. */
+export interface AuditedPolicy {
+  readonly name: string;
+  /** A hash of its definition's source. */
+  readonly definition: string;
+  /** Such as `tenantField` and `anonymous`. */
+  readonly options: Readonly<Record<string, unknown>>;
+  readonly declaredAt: string;
 }
 
 /** Something that deserves a look. */
@@ -57,6 +87,9 @@ export interface AuditReport {
   /** Sorted by path. The requests that filters answer, such as `POST /login`, are among them. */
   readonly routes: readonly AuditedRoute[];
   readonly unlisted: readonly UnlistedArea[];
+  /** Every secured method that the process has declared, sorted by name. */
+  readonly methods: readonly AuditedMethod[];
+  readonly policies: readonly AuditedPolicy[];
   /** The gravest first. */
   readonly findings: readonly Finding[];
 }
@@ -64,4 +97,16 @@ export interface AuditReport {
 /** A route as reports name it. */
 export function routeName({ method, path }: Pick<AuditedRoute, 'method' | 'path'>): string {
   return `${method} ${path}`;
+}
+
+/** What each caller gets for a route with these cases. */
+export function accessIn(
+  cases: readonly RouteCase[],
+  callers: readonly string[],
+): AuditedRoute['access'] {
+  const access = callers.map((name): [string, AuditedRoute['access'][string]] => {
+    const [outcome, other] = new Set(cases.map(({ explanations }) => explanations[name]?.outcome));
+    return [name, outcome && !other ? outcome : 'varies'];
+  });
+  return Object.fromEntries(access);
 }

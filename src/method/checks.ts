@@ -5,7 +5,7 @@ import type { RuleSettings } from '../authorization/rule-settings.js';
 import type { CompiledRule, ConfigAttribute } from '../authorization/rule.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import { didYouMean } from '../core/suggest.js';
-import type { PreFilterOptions } from './rule-types.js';
+import type { AnyFunction, PreFilterOptions } from './rule-types.js';
 
 /** When a check is made, in the order of a call. */
 export type Phase = 'preFilter' | 'preAuthorize' | 'postFilter' | 'postAuthorize';
@@ -13,6 +13,9 @@ export type Phase = 'preFilter' | 'preAuthorize' | 'postFilter' | 'postAuthorize
 /** One rule as it was declared, before it has met the configuration. */
 export interface Check {
   readonly phase: Phase;
+  /** As it was written, for the audit: an expression, a callback or attributes. */
+  readonly rule: string | AnyFunction | readonly string[];
+  readonly params?: readonly string[];
   /** The list is not frozen: voters filter it on every call, which V8 does slowly for those. */
   readonly attributesFor: (settings: RuleSettings) => readonly ConfigAttribute[];
   /** `file:line` of the declaration. */
@@ -39,7 +42,7 @@ export function attributeCheck(attributes: unknown, declaredAt: () => string): C
       "Name one or more attributes, as in @Secured('ROLE_ADMIN') or { secured: ['ROLE_ADMIN'] }.",
     );
   }
-  return { phase: 'preAuthorize', attributesFor: () => words, declaredAt };
+  return { phase: 'preAuthorize', rule: words, attributesFor: () => words, declaredAt };
 }
 
 /** A check by an expression or a callback. */
@@ -60,7 +63,14 @@ export function ruleCheck(
   } else {
     throw new ConfigurationError(`${phase} takes an expression or a function.`);
   }
-  return { phase, attributesFor: (settings) => [ruleFor(settings)], declaredAt, filterIndex };
+  return {
+    phase,
+    rule: rule as Check['rule'],
+    params: variables,
+    attributesFor: (settings) => [ruleFor(settings)],
+    declaredAt,
+    filterIndex,
+  };
 }
 
 function callbackRule(phase: Phase, callback: CompiledRule['check']): CompiledRule {

@@ -61,9 +61,14 @@ export function verifyLater(check: Check, site: Site): void {
   if (unverified.size < MAX_UNVERIFIED) unverified.set(check, site);
 }
 
-/** Joins a check with the configuration in force, and throws if they do not fit. */
+/** The guard for a check, which then counts as verified. */
 export function guardFor(check: Check, site: Site): Guard {
   unverified.delete(check);
+  return joinConfiguration(check, site);
+}
+
+/** Joins a check with the configuration in force, and throws if they do not fit. */
+export function joinConfiguration(check: Check, site: Site): Guard {
   const { declaredAt } = check;
   const label = labelOf(site);
   try {

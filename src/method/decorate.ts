@@ -52,6 +52,7 @@ function secureMember(
 ): AnyFunction {
   return wrap(method, [check], {
     site: { className: classNameOf(holder), name: String(key) },
+    replaces: Object.hasOwn(holder, key),
     returnsPromise: declaresPromise(holder, key),
     onCall: instanceWatcher(),
   });
@@ -71,7 +72,7 @@ function secureStandardMethod(
     site.className ??= definingClassName(this as object, site);
     warnOfOpenMethods(this);
   });
-  return wrap(method, [check], { site, onCall: instanceWatcher() });
+  return wrap(method, [check], { site, replaces: true, onCall: instanceWatcher() });
 }
 
 function definingClassName(instance: object, site: Site): string | undefined {

@@ -3,6 +3,7 @@ import type { Check } from './checks.js';
 import { labelOf, type Site, verifyLater } from './configuration.js';
 import { Interceptor } from './interceptor.js';
 import { copyMetadata } from './metadata.js';
+import { noteMethod } from './registry.js';
 import type { AnyFunction } from './rule-types.js';
 
 /** How a function hands over its result, which its wrapper must do too. */
@@ -11,6 +12,8 @@ type Style = 'Function' | 'AsyncFunction' | 'GeneratorFunction' | 'AsyncGenerato
 /** What `wrap` is told about the function. */
 export interface WrapOptions {
   readonly site: Site;
+  /** True if the wrapper takes the function's place, so that nothing else can call that. */
+  readonly replaces?: boolean;
   /** Known to return a promise, though perhaps not `async`. */
   readonly returnsPromise?: boolean;
   /** Sees the `this` of each call. */
@@ -34,7 +37,7 @@ export function interceptorOf(method: unknown): Interceptor | undefined {
 export function wrap(
   method: AnyFunction,
   checks: readonly Check[],
-  { site, returnsPromise, onCall }: WrapOptions,
+  { site, replaces, returnsPromise, onCall }: WrapOptions,
 ): AnyFunction {
   const inner = wrappers.get(method);
   const body = inner?.interceptor.body ?? method;
@@ -51,6 +54,7 @@ export function wrap(
   const wrapper = wrapperFor(style, interceptor, onCall);
   copyMetadata(method, wrapper);
   wrappers.set(wrapper, { interceptor, style });
+  noteMethod(interceptor, replaces ? inner?.interceptor : undefined);
   return wrapper;
 }
 

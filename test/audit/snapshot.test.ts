@@ -131,7 +131,7 @@ test.each([
   [() => '', 'is not valid JSON'],
   [() => 'null', 'is not an access snapshot'],
   [(text) => text.replace('"granted"', '"grantd"'), 'is not an access snapshot'],
-  [(text) => text.replace(': 1,', ': 2,'), 'Update wardkeep'],
+  [(text) => text.replace(': 2,', ': 3,'), 'Update wardkeep'],
   [(text) => `<<<<<<< HEAD\n${text}`, 'merge conflict'],
   [(text) => text.replace(/^ +\{ "route".*\}/m, '$&,$&'), 'twice'],
   [(text) => Buffer.from(text.replace('/a/', '/é/'), 'latin1'), 'neither UTF-8 nor UTF-16'],

@@ -15,14 +15,14 @@ const check = (folder) =>
   ]);
 
 /** Checks a copy whose rules were edited. It lies in the repository, so that its imports resolve. */
-async function checkEdited(edit) {
+async function checkEdited(edit, file = 'security.js') {
   await mkdir('.cache', { recursive: true });
   const folder = await mkdtemp('.cache/account-api-');
   onTestFinished(() => rm(folder, { recursive: true }));
   await cp(`${EXAMPLE}/dist`, folder, { recursive: true });
-  const source = await readFile(`${folder}/security.js`, 'utf8');
-  const [rule] = MANAGEMENT.exec(source);
-  await writeFile(`${folder}/security.js`, edit(source, rule));
+  const source = await readFile(`${folder}/${file}`, 'utf8');
+  const [rule] = MANAGEMENT.exec(source) ?? [];
+  await writeFile(`${folder}/${file}`, edit(source, rule));
   return check(folder);
 }
 
@@ -50,4 +50,14 @@ test('moving a rule above a narrower one fails the check, which names both', asy
   expect(stderr).toMatch(
     /\/management\/health .* can never be reached: \/management\/\*\* .* comes first/,
   );
+});
+
+test("weakening the service's rule fails the check, which names the route and the method", async () => {
+  const { code, stdout } = await checkEdited(
+    (source) => source.replace("Secured('ROLE_ADMIN')", "Secured('IS_AUTHENTICATED_FULLY')"),
+    'services/admin.js',
+  );
+  expect(code).toBe(1);
+  expect(stdout).toMatch(/^\+ users with no role gained access to GET \/api\/admin\/users,/m);
+  expect(stdout).toMatch(/^\+ users with no role gained access to AdminService\.deleteUser/m);
 });

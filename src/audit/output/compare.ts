@@ -1,7 +1,15 @@
 import { SIGNED_IN } from '../caller.js';
 import { inferLevel, Level } from '../levels.js';
 import { type AuditedRoute, type AuditReport, type RouteCase, routeName } from '../report.js';
-import { type Admission, type Snapshot, snapshotOf, type SnapshotRoute } from './snapshot.js';
+import { comparePolicies } from './compare-policies.js';
+import {
+  type Admission,
+  byUrlRules,
+  type Snapshot,
+  snapshotOf,
+  type SnapshotRoute,
+} from './snapshot.js';
+import { demandsOf, methodsOf, placesOf } from './wording.js';
 
 /** One difference between a snapshot and the application as it is now. */
 export interface Change {
@@ -21,7 +29,8 @@ const GAINS_FIRST: readonly Change['kind'][] = ['gained', 'lost', 'changed'];
 const LIST = new Intl.ListFormat('en-GB');
 
 /** Says in words how access differs from a snapshot. Nothing means that it is the same. */
-export function compare(before: Snapshot, report: AuditReport): Change[] {
+export function compare(before: Snapshot, whole: AuditReport): Change[] {
+  const report = before.wardkeepSnapshot === 1 ? byUrlRules(whole) : whole;
   const after = snapshotOf(report);
   const columns = { before: before.callers, after: after.callers };
   const changes: Change[] = [];
@@ -45,8 +54,8 @@ export function compare(before: Snapshot, report: AuditReport): Change[] {
       report[part].map((route) => [routeName(route), route]),
     );
     for (const route of after[part]) {
-      const cases = audited.get(route.route)?.cases ?? [];
-      changes.push(...compareRoute(nameOf(route), old.get(route.route), route, cases, columns));
+      const now = audited.get(route.route) as AuditedRoute;
+      changes.push(...compareRoute(nameOf(route), old.get(route.route), route, now, columns));
       old.delete(route.route);
     }
     for (const route of old.values()) {
@@ -56,17 +65,45 @@ export function compare(before: Snapshot, report: AuditReport): Change[] {
       });
     }
   }
+  changes.push(...compareMethods(before, after, report, columns));
+  changes.push(...comparePolicies(before.policies, report.policies));
   return changes.sort((a, b) => GAINS_FIRST.indexOf(a.kind) - GAINS_FIRST.indexOf(b.kind));
+}
+
+function compareMethods(
+  before: Snapshot,
+  after: Snapshot,
+  report: AuditReport,
+  columns: Columns,
+): Change[] {
+  const old = new Map(before.methods.map((one) => [one.method, one]));
+  const causes = new Map(
+    report.methods.map((one) => [one.name, `${demandsOf(one)} (${placesOf(one)})`]),
+  );
+  const changes = after.methods.flatMap((now): Change[] => {
+    const [name, former, cause] = [now.method, old.get(now.method), causes.get(now.method)];
+    old.delete(name);
+    return former
+      ? compareAdmission(name, former, now, columns, cause)
+      : [{ kind: 'changed', message: `Newly secured: ${name}, ${describe(now)}.`, cause }];
+  });
+  // A method that has lost its last rule is open to everyone, and looks like one that was deleted.
+  for (const [name, former] of old) {
+    const message = `No longer secured, or removed: ${name}, which was ${describe(former)}.`;
+    changes.push({ kind: 'gained', message });
+  }
+  return changes;
 }
 
 function compareRoute(
   name: string,
   before: SnapshotRoute | undefined,
   after: SnapshotRoute,
-  cases: readonly RouteCase[],
+  audited: AuditedRoute,
   columns: Columns,
 ): Change[] {
-  const cause = causeOf(cases[0]);
+  const { cases } = audited;
+  const cause = causeOf(audited, cases[0]);
   if (!before) return [{ kind: 'gained', message: `New: ${name}, ${describe(after)}.`, cause }];
 
   const changes = compareAdmission(name, before, after, columns, cause);
@@ -75,7 +112,10 @@ function compareRoute(
   const unpaired = new Set(old);
   for (const exception of now) {
     const subject = `${name}, ${exception.where}`;
-    const cause = causeOf(cases.find(({ label }, index) => index > 0 && label === exception.where));
+    const cause = causeOf(
+      audited,
+      cases.find(({ label }, index) => index > 0 && label === exception.where),
+    );
     const same = [...unpaired].find(({ where }) => where === exception.where);
     if (same) unpaired.delete(same);
     // With other exceptions about, the snapshot does not tell which one these paths fell under.
@@ -138,13 +178,13 @@ function compareAdmission(
 }
 
 function levelsIn(
-  { granted, depends }: Admission,
+  { granted, depends, unknown }: Admission,
   columns: readonly string[],
 ): Map<string, number> {
   const levelOf = (name: string): number =>
     granted.includes(name)
       ? Level.Granted
-      : depends?.includes(name)
+      : depends?.includes(name) || unknown?.includes(name)
         ? Level.Depends
         : Level.Refused;
   return new Map(columns.map((name) => [name, levelOf(name)]));
@@ -165,10 +205,16 @@ function phraseFor(
   return `${to > from ? 'gained' : 'lost'} access to ${subject}${was}`;
 }
 
-function describe({ granted, depends, except = [] }: Admission & Partial<SnapshotRoute>): string {
+function describe({
+  granted,
+  depends,
+  unknown,
+  except = [],
+}: Admission & Partial<SnapshotRoute>): string {
   const parts = [
     granted.length > 0 && `open to ${listCallers(granted)}`,
     depends && `open for some requests to ${listCallers(depends)}`,
+    unknown && `perhaps open to ${listCallers(unknown)}`,
   ];
   const general = parts.filter(Boolean).join(', and ') || 'closed to everyone';
   return [general, ...except.map((one) => `${one.where}, ${describe(one)}`)].join('; ');
@@ -183,8 +229,9 @@ function listCallers(callers: readonly string[]): string {
   return LIST.format(callers.map((name) => names.get(name) ?? name));
 }
 
-function causeOf(one: RouteCase | undefined): string | undefined {
+function causeOf(route: AuditedRoute, one: RouteCase | undefined): string | undefined {
   const places =
     Object.values(one?.explanations ?? {})[0]?.rules.map((rule) => rule.declaredAt) ?? [];
-  return one && one.decidedBy + (places.length > 0 ? ` (${places.join(', ')})` : '');
+  const where = places.length > 0 ? ` (${places.join(', ')})` : '';
+  return one && [one.decidedBy + where, ...methodsOf(route)].join('; then ');
 }

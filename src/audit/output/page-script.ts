@@ -47,7 +47,7 @@ const haystacks = routes.map(({ rows }) =>
 function filter() {
   const words = byId('search').value.toLowerCase().split(/\\s+/);
   const only = byId('only').value;
-  const mayBeOpen = ({ cells }) => ['granted', 'depends'].includes(explanations[cells[only]].outcome);
+  const mayBeOpen = ({ cells }) => ['granted', 'depends', 'unknown'].includes(explanations[cells[only]].outcome);
   let shown = 0;
   routes.forEach((route, index) => {
     const isChosen = only === '' || (only === 'flagged' ? route.matches('.flagged') : cases[index].some(mayBeOpen));

@@ -62,7 +62,7 @@ button.mark { width: 4.4rem; padding-inline: 0; }
 button { cursor: pointer; }
 button.mark:hover { outline: 1px solid; }
 .granted { background: var(--green-wash); color: var(--green); font-weight: 600; }
-.depends { background: var(--amber-wash); color: var(--amber); font-weight: 600; }
+.depends, .unknown { background: var(--amber-wash); color: var(--amber); font-weight: 600; }
 .varies { background: var(--violet-wash); color: var(--violet); font-weight: 600; }
 .rejected { background: var(--red-wash); color: var(--red); }
 

@@ -14,12 +14,18 @@ import { PAGE_SCRIPT } from './page-script.js';
 import { PAGE_STYLE } from './page-style.js';
 import {
   type Access,
+  BASIS,
+  cellOf,
   CELLS,
   count,
   decidedBy,
+  demandsOf,
   describeOutcome,
+  describePolicy,
   explanationLines,
   labelledCases,
+  placesOf,
+  routeCell,
   varies,
 } from './wording.js';
 
@@ -90,7 +96,7 @@ ${findingsHtml(findings)}
 <h2>Filter chains</h2>
 ${chains.map(chainHtml).join('\n')}
 <h2>Who may call what</h2>
-<p class="quiet">By the URL rules. Method security and your own filters may refuse more.</p>
+<p class="quiet">${text(BASIS)}</p>
 <ul class="legend quiet">${legend.join('')}</ul>
 <div class="tools">
 <input id="search" type="search" placeholder="Filter by method, path or rule" aria-label="Filter by method, path or rule">
@@ -98,9 +104,11 @@ ${chains.map(chainHtml).join('\n')}
 <output id="shown" class="quiet">Choose a cell to see why.</output>
 </div>
 <table>
-<thead><tr><th scope="col">Route</th>${callers.map((name) => `<th scope="col" class="caller">${text(name).replaceAll('_', '_<wbr>')}</th>`).join('')}<th scope="col">Decided by</th></tr></thead>
+${headHtml('Route', callers, 'Decided by')}
 ${rows.map(({ route }) => routeHtml(route, callers, flagged)).join('\n')}
 </table>
+${methodsHtml(report)}
+${policiesHtml(report)}
 </main>
 <dialog aria-labelledby="title"><form method="dialog"><button>Close</button></form><h2 id="title"></h2><div id="why"></div></dialog>
 <script type="application/json" id="data">${data.replaceAll('<', '\\u003c')}</script>
@@ -117,7 +125,8 @@ function caseData(
 ): object {
   const cells = callers.map((name) => {
     const explanation = explanations[name] as Explanation;
-    const { outcome, reason, chain } = explanation;
+    const { reason, chain } = explanation;
+    const outcome = cellOf(explanation);
     const lines = explanationLines(explanation);
     return pool.numberOf({
       outcome,
@@ -157,22 +166,49 @@ function routeHtml(
 ): string {
   const isUnlisted = 'servedBy' in route;
   const isFlagged = isUnlisted || flagged.has(routeName(route));
-  const cells = (accessOf: (caller: string) => Access | undefined): string =>
+  const cells = (accessOf: (caller: string) => Access): string =>
     callers
-      .map((name) => accessOf(name) ?? 'depends')
+      .map((name) => accessOf(name))
       .map((access) => `<td><button class="mark ${access}">${CELLS[access].mark}</button></td>`)
       .join('');
   const remark = isUnlisted
     ? `<small>cannot be listed: ${text(route.servedBy.join(', '))}</small>`
     : '';
   const rows = [
-    `<tr><th scope="row"><b>${text(route.method)}</b> <code>${text(route.path)}</code>${remark}</th>${cells((name) => route.access[name])}<td>${text(decidedBy(route))}</td></tr>`,
+    `<tr><th scope="row"><b>${text(route.method)}</b> <code>${text(route.path)}</code>${remark}</th>${cells((name) => routeCell(route, name))}<td>${text(decidedBy(route))}</td></tr>`,
     ...(varies(route) && !isUnlisted ? labelledCases(route) : []).map(
       (one) =>
-        `<tr class="case"><th scope="row">${text(one.label)}</th>${cells((name) => one.explanations[name]?.outcome)}<td>${text(one.decidedBy)}</td></tr>`,
+        `<tr class="case"><th scope="row">${text(one.label)}</th>${cells((name) => cellOf(one.explanations[name]))}<td>${text(one.decidedBy)}</td></tr>`,
     ),
   ];
   return `<tbody${isFlagged ? ' class="flagged"' : ''}>${rows.join('')}</tbody>`;
+}
+
+function headHtml(first: string, callers: readonly string[], last: string): string {
+  const columns = callers.map(
+    (name) => `<th scope="col" class="caller">${text(name).replaceAll('_', '_<wbr>')}</th>`,
+  );
+  return `<thead><tr><th scope="col">${first}</th>${columns.join('')}<th scope="col">${last}</th></tr></thead>`;
+}
+
+function methodsHtml({ methods, callers }: AuditReport): string {
+  if (methods.length === 0) return '';
+  const rows = methods.map((method) => {
+    const cells = callers
+      .map((name) => method.access[name] ?? 'unknown')
+      .map((access) => `<td><span class="mark ${access}">${CELLS[access].mark}</span></td>`);
+    return `<tbody><tr><th scope="row"><code>${text(method.name)}</code><small>${text(placesOf(method))}</small></th>${cells.join('')}<td>${text(demandsOf(method))}</td></tr></tbody>`;
+  });
+  return `<h2>Secured methods</h2>\n<table>${headHtml('Method', callers, 'Rules')}\n${rows.join('\n')}</table>`;
+}
+
+function policiesHtml({ policies }: AuditReport): string {
+  if (policies.length === 0) return '';
+  const items = policies.map(
+    (policy) =>
+      `<li><code>${text(policy.name)}</code>: ${text(describePolicy(policy))} <span class="quiet">${text(policy.declaredAt)}</span></li>`,
+  );
+  return `<h2>Policies</h2>\n<p class="quiet">They are not run, so whom they let in is unknown.</p>\n<ul>${items.join('')}</ul>`;
 }
 
 function text(value: string): string {

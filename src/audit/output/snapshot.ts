@@ -1,14 +1,25 @@
 import { isUtf8 } from 'node:buffer';
 import { ConfigurationError } from '../../core/exceptions.js';
-import { type AuditedRoute, type AuditReport, type RouteCase, routeName } from '../report.js';
-import { varies } from './wording.js';
+import { isRecord } from '../../core/options.js';
+import {
+  accessIn,
+  type AuditedMethod,
+  type AuditedRoute,
+  type AuditReport,
+  type RouteCase,
+  routeName,
+} from '../report.js';
+import { cellOf, demandsOf, methodsOf, varies } from './wording.js';
 
-const VERSION = 1;
+/** Version 1 held only what the URL rules say. */
+const VERSION = 2;
 
 /** Who gets in. Everyone else is refused. */
 export interface Admission {
   readonly granted: readonly string[];
   readonly depends?: readonly string[];
+  /** Those whom only a method that the handler may call would stop. */
+  readonly unknown?: readonly string[];
   /** The rule, where it depends: a change in it is a change in who gets in. */
   readonly on?: string;
 }
@@ -24,32 +35,90 @@ export interface SnapshotRoute extends Admission {
   readonly except?: readonly Exception[];
 }
 
+/** One secured method. */
+export interface SnapshotMethod extends Admission {
+  readonly method: string;
+}
+
+/** One policy. */
+export interface SnapshotPolicy {
+  readonly policy: string;
+  readonly definition: string;
+  readonly options: Readonly<Record<string, unknown>>;
+}
+
 /** Who may call what, and nothing that changes when code only moves. */
 export interface Snapshot {
-  readonly wardkeepSnapshot: typeof VERSION;
+  readonly wardkeepSnapshot: 1 | typeof VERSION;
   readonly secured: boolean;
   readonly callers: readonly string[];
   readonly routes: readonly SnapshotRoute[];
   readonly unlisted: readonly SnapshotRoute[];
+  readonly methods: readonly SnapshotMethod[];
+  readonly policies: readonly SnapshotPolicy[];
 }
 
 /** The snapshot of a report. */
-export function snapshotOf({ callers, routes, unlisted, findings }: AuditReport): Snapshot {
+export function snapshotOf(report: AuditReport): Snapshot {
+  const { callers, routes, unlisted, methods, policies, findings } = report;
   return {
     wardkeepSnapshot: VERSION,
     secured: !findings.some(({ kind }) => kind === 'not-secured'),
     callers,
     routes: routes.map((route) => snapshotRoute(route, callers)),
     unlisted: unlisted.map((area) => snapshotRoute(area, callers)),
+    methods: methods.map((method) => snapshotMethod(method, callers)),
+    policies: policies.map(({ name, definition, options }) => ({
+      policy: name,
+      definition,
+      options,
+    })),
   };
+}
+
+/** A report as the URL rules alone would make it, to set beside a snapshot of version 1. */
+export function byUrlRules(report: AuditReport): AuditReport {
+  const undo = (one: RouteCase): RouteCase => {
+    const explanations = Object.entries(one.explanations).map(
+      ([name, { unknown, urlOutcome, ...rest }]) =>
+        [name, { ...rest, outcome: urlOutcome ?? rest.outcome }] as const,
+    );
+    return { ...one, explanations: Object.fromEntries(explanations) };
+  };
+  const routes = report.routes.map((route) => {
+    const cases = route.cases.map(undo);
+    return { ...route, cases, access: accessIn(cases, report.callers), methods: [], calls: [] };
+  });
+  return { ...report, routes, methods: [], policies: [] };
+}
+
+function admissionOf(
+  callers: readonly string[],
+  accessOf: (caller: string) => string | undefined,
+  on: string,
+): Admission {
+  const having = (access: string): string[] => callers.filter((name) => accessOf(name) === access);
+  const [depends, unknown] = [having('depends'), having('unknown')];
+  return {
+    granted: having('granted'),
+    ...(depends.length > 0 && { depends }),
+    ...(unknown.length > 0 && { unknown }),
+    ...(depends.length + unknown.length > 0 && { on }),
+  };
+}
+
+function snapshotMethod(method: AuditedMethod, callers: readonly string[]): SnapshotMethod {
+  const admission = admissionOf(callers, (name) => method.access[name], demandsOf(method));
+  return { method: method.name, ...admission };
 }
 
 function snapshotRoute(route: AuditedRoute, callers: readonly string[]): SnapshotRoute {
   const admission = ({ explanations, decidedBy }: RouteCase): Admission => {
-    const having = (outcome: string): string[] =>
-      callers.filter((name) => explanations[name]?.outcome === outcome);
-    const depends = having('depends');
-    return { granted: having('granted'), ...(depends.length > 0 && { depends, on: decidedBy }) };
+    const dependsOnUrl = Object.values(explanations).some(
+      ({ outcome, urlOutcome = outcome }) => urlOutcome === 'depends',
+    );
+    const on = [...(dependsOnUrl ? [decidedBy] : []), ...methodsOf(route)].join('; ');
+    return admissionOf(callers, (name) => cellOf(explanations[name]), on);
   };
   const [general = { granted: [] }, ...others] = route.cases.map(admission);
   const isUniform = !varies(route) && others.every(({ on }) => on === general.on);
@@ -58,7 +127,7 @@ function snapshotRoute(route: AuditedRoute, callers: readonly string[]): Snapsho
 }
 
 /** JSON with one line for each route and exception, so that a diff shows just what changed. */
-export function formatSnapshot({ routes, unlisted, ...head }: Snapshot): string {
+export function formatSnapshot({ routes, unlisted, methods, policies, ...head }: Snapshot): string {
   const inline = (value: unknown): string =>
     JSON.stringify(value, undefined, 1)
       .replace(/\[\n */g, '[')
@@ -76,6 +145,8 @@ export function formatSnapshot({ routes, unlisted, ...head }: Snapshot): string 
     ...Object.entries(head).map(([name, value]) => `"${name}": ${inline(value)}`),
     `"routes": ${block(routes.map(line), '  ')}`,
     `"unlisted": ${block(unlisted.map(line), '  ')}`,
+    `"methods": ${block(methods.map(inline), '  ')}`,
+    `"policies": ${block(policies.map(inline), '  ')}`,
   ];
   return `{\n  ${fields.join(',\n  ')}\n}\n`;
 }
@@ -97,19 +168,27 @@ export function parseSnapshot(bytes: Buffer, file: string): Snapshot {
   if (typeof version === 'number' && version > VERSION) {
     fail(`has version ${version}, and this wardkeep reads version ${VERSION}. Update wardkeep.`);
   }
+  if (version === 1) value = { ...value, methods: [], policies: [] };
   const isValid =
-    version === VERSION &&
+    (version === 1 || version === VERSION) &&
     typeof value?.secured === 'boolean' &&
     isListOf(value.callers, isText) &&
-    [value.routes, value.unlisted].every((routes) => isListOf(routes, isRoute));
+    [value.routes, value.unlisted].every((routes) => isListOf(routes, isRoute)) &&
+    isListOf(value.methods, (one: SnapshotMethod) => isText(one.method) && isAdmission(one)) &&
+    isListOf(value.policies, isPolicy);
   if (!isValid) fail('is not an access snapshot. Write one with --snapshot.');
 
   const snapshot = value as Snapshot;
-  for (const routes of [snapshot.routes, snapshot.unlisted]) {
+  for (const names of [
+    snapshot.routes.map(({ route }) => route),
+    snapshot.unlisted.map(({ route }) => route),
+    snapshot.methods.map(({ method }) => method),
+    snapshot.policies.map(({ policy }) => policy),
+  ]) {
     const seen = new Set<string>();
-    for (const { route } of routes) {
-      if (seen.has(route)) fail(`lists ${route} twice. Write it again with --snapshot.`);
-      seen.add(route);
+    for (const name of names) {
+      if (seen.has(name)) fail(`lists ${name} twice. Write it again with --snapshot.`);
+      seen.add(name);
     }
   }
   return snapshot;
@@ -133,8 +212,12 @@ function isListOf(value: unknown, isItem: (item: never) => boolean): boolean {
   return Array.isArray(value) && value.every((item) => item !== null && isItem(item as never));
 }
 
-function isAdmission({ granted, depends = [], on = '' }: Admission): boolean {
-  return isListOf(granted, isText) && isListOf(depends, isText) && isText(on);
+function isAdmission({ granted, depends = [], unknown = [], on = '' }: Admission): boolean {
+  return [granted, depends, unknown].every((list) => isListOf(list, isText)) && isText(on);
+}
+
+function isPolicy({ policy, definition, options }: SnapshotPolicy): boolean {
+  return isText(policy) && isText(definition) && isRecord(options);
 }
 
 function isRoute(route: SnapshotRoute): boolean {

@@ -19,6 +19,8 @@ import { shapeOf, type Token } from './shape.js';
 /** An entry in a router's stack, as Express 4 and 5 have it. */
 export interface Layer {
   readonly name: string;
+  /** Inside a route: the method that it serves, unless it serves all. */
+  readonly method?: string;
   readonly handle: { readonly length: number; readonly stack?: readonly Layer[] };
   readonly route?: {
     readonly path: unknown;
@@ -94,9 +96,17 @@ async function listStack(
 function listRoute(layer: Layer, route: NonNullable<Layer['route']>, prefix: Prefix): Listed[] {
   const named = Object.keys(route.methods);
   const methods = named.includes('_all') || named.length > MANY_METHODS ? [ALL_METHODS] : named;
+  const handlersOf = (method: string): unknown[] =>
+    (route.stack ?? [])
+      .filter((one) => (one.method ?? method) === method)
+      .map(({ handle }) => handle);
+  const withStacks = (listed: Listed): Listed => ({
+    ...listed,
+    stacks: (listed.method === ALL_METHODS ? named : [listed.method.toLowerCase()]).map(handlersOf),
+  });
   return pathsIn(route.path).flatMap((path) =>
     typeof path === 'string'
-      ? routesAt(routeUnder(prefix, path, layer), methods, path.endsWith('*'))
+      ? routesAt(routeUnder(prefix, path, layer), methods, path.endsWith('*')).map(withStacks)
       : regexAt(prefix, path, methods),
   );
 }

@@ -1,4 +1,4 @@
-import { extend, type Listed, opaqueAt, ROOT, routesAt } from './listing.js';
+import { extend, type Listed, opaqueAt, ROOT, routesAt, servedBy } from './listing.js';
 import { fastifySyntax } from './path-syntax.js';
 
 /** The part of a Fastify instance that tells its routes. */
@@ -11,6 +11,7 @@ interface Fastify {
 interface Route {
   readonly method: string;
   readonly path: string;
+  readonly store?: { readonly handler?: unknown };
 }
 
 /** Whether this is what `Fastify()` gives. */
@@ -22,8 +23,8 @@ export function isFastify(app: object): app is Fastify {
 export async function listFastify(app: Fastify): Promise<Listed[]> {
   await app.ready();
   const routes: Route[] = [];
-  const note = ({ method, path }: Route): object => {
-    routes.push({ method, path });
+  const note = ({ method, path, store }: Route): object => {
+    routes.push({ method, path, store });
     return {};
   };
   // The printed tree loses the prefix of a wildcard, so watch the routes as it is drawn instead.
@@ -34,8 +35,8 @@ export async function listFastify(app: Fastify): Promise<Listed[]> {
     },
     set buildPrettyMeta(_routersOwn) {},
   });
-  const entries = routes.flatMap(({ method, path }) =>
-    routesAt(extend(ROOT, path, fastifySyntax(path)), [method], true),
+  const entries = routes.flatMap(({ method, path, store }) =>
+    servedBy(routesAt(extend(ROOT, path, fastifySyntax(path)), [method], true), [store?.handler]),
   );
   if (routes.length === 0 && tree.includes('── ')) {
     entries.push(opaqueAt(ROOT, 'the routes of a Fastify version that the audit does not know'));

@@ -9,6 +9,7 @@ import {
   regexAt,
   ROOT,
   routesAt,
+  servedBy,
 } from './listing.js';
 import { combine, express4Syntax, expressSyntax } from './path-syntax.js';
 import { BELOW } from './shape.js';
@@ -17,6 +18,7 @@ import { BELOW } from './shape.js';
 interface Layer {
   readonly path: string | RegExp;
   readonly methods: readonly string[];
+  readonly stack: readonly unknown[];
   /** With `end: false`, the path is only a prefix. With `pathAsRegExp`, it is an expression. */
   readonly opts?: { readonly end?: boolean; readonly pathAsRegExp?: boolean };
 }
@@ -47,7 +49,7 @@ export function listKoa({ middleware }: Koa): Listed[] {
   });
 }
 
-function listLayer({ path, methods: named, opts }: Layer): Listed[] {
+function listLayer({ path, methods: named, stack, opts }: Layer): Listed[] {
   if (named.length === 0) return [];
   const methods = USUAL_METHODS.every((method) => named.includes(method)) ? [ALL_METHODS] : named;
   if (typeof path !== 'string' || opts?.pathAsRegExp) return [regexAt(ROOT, path, methods)];
@@ -56,5 +58,5 @@ function listLayer({ path, methods: named, opts }: Layer): Listed[] {
     ? express4Syntax
     : expressSyntax;
   const rows = opts?.end === false ? combine(syntax(path), [BELOW]) : syntax(path);
-  return routesAt(extend(ROOT, path, rows), methods);
+  return servedBy(routesAt(extend(ROOT, path, rows), methods), stack);
 }

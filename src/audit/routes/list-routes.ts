@@ -13,6 +13,7 @@ export interface Listing {
   readonly entries: readonly Listed[];
   /** False if `secure()` was not called on it with the security that is audited. */
   readonly isSecured: boolean;
+  readonly isNest?: boolean;
 }
 
 /** Reads the routes of an application of any supported framework. */
@@ -26,7 +27,7 @@ export async function listRoutes(app: object, proxy: FilterChainProxy): Promise<
     return listing([opaqueAt(ROOT, 'a plain request handler')]);
   }
   if (typeof app === 'object' && app !== null) {
-    if (isNest(app)) return listRoutes(await platformOf(app), proxy);
+    if (isNest(app)) return { ...(await listRoutes(await platformOf(app), proxy)), isNest: true };
     if (isFastify(app)) return listing(await listFastify(app));
     if (isKoa(app)) return listing(listKoa(app));
     if (isHono(app)) return listing(listHono(app), app.routes);

@@ -13,6 +13,8 @@ export interface Listed {
   readonly shapes: readonly Shape[];
   /** Set if the routes cannot be listed: what stands there instead. */
   readonly opaque?: string;
+  /** For each way in which it may be served, the functions that run in turn. */
+  readonly stacks?: readonly (readonly unknown[])[];
   /** Set if a filter answers it: that filter's name. */
   readonly answeredBy?: string;
   /** Set if its handler is that of a host which needs a reading. */
@@ -42,6 +44,11 @@ export function routesAt(
 ): Listed[] {
   const shapes = rows.map((row) => shapeOf(row, allowsEmptyParameter));
   return methods.map((method) => ({ method: method.toUpperCase(), path, shapes }));
+}
+
+/** The same routes, as served by `handlers`. */
+export function servedBy(routes: readonly Listed[], handlers: readonly unknown[]): Listed[] {
+  return routes.map((route) => ({ ...route, stacks: [handlers] }));
 }
 
 /** Something that may answer any request under `prefix`. */

@@ -4,6 +4,7 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Option } from 'commander';
 import * as ownAudit from '../../audit/index.js';
+import { isPolicy } from '../../audit/policies.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { importPeer } from '../../core/optional-peer.js';
 import { FilterChainProxy } from '../../web/filter-chain-proxy.js';
@@ -16,13 +17,17 @@ export interface Config {
   readonly security: Security;
   readonly app: object | undefined;
   readonly callers: ownAudit.AuditOptions['callers'];
+  /** Its `policies`, and each other export that is a policy. */
+  readonly policies: ownAudit.AuditOptions['policies'];
   /** What `multiFactor()` gave, for `wardkeep factors`. */
   readonly mfa: unknown;
   /** From the same copy of wardkeep that built `security`. */
   readonly audit: typeof ownAudit;
 }
 
-type Exports = Partial<Record<'security' | 'app' | 'callers' | 'mfa' | 'default', unknown>>;
+type Exports = Partial<
+  Record<'security' | 'app' | 'callers' | 'policies' | 'mfa' | 'default', unknown>
+>;
 
 /** `--config`, which both commands require. */
 export function configOption(): Option {
@@ -91,6 +96,7 @@ async function loadConfig(file: string): Promise<Config> {
         security: await found.security,
         app: await found.app,
         callers: found.callers,
+        policies: policiesIn(found),
         mfa: found.mfa,
       };
   } catch (error) {
@@ -104,6 +110,11 @@ async function loadConfig(file: string): Promise<Config> {
   }
   const config = found as Omit<Config, 'audit'>;
   return { ...config, audit: auditFor(config.security, path) };
+}
+
+function policiesIn(exports: Exports): unknown[] | undefined {
+  const all = [exports.policies ?? [], Object.values(exports).filter(isPolicy)].flat();
+  return all.length > 0 ? all : undefined;
 }
 
 function loadModule(path: string): unknown {

@@ -2,13 +2,20 @@ import type { Explanation } from '../../audit/explanation.js';
 import type { Change } from '../../audit/output/compare.js';
 import {
   type Access,
+  BASIS,
+  cellOf,
   CELLS,
   count,
   decidedBy,
+  demandsOf,
   describeOutcome,
+  describePolicy,
   explanationLines,
   labelledCases,
   type Line,
+  methodsOf,
+  placesOf,
+  routeCell,
   varies,
 } from '../../audit/output/wording.js';
 import type { AuditedRoute, AuditReport, UnlistedArea } from '../../audit/report.js';
@@ -26,6 +33,7 @@ const ACCESS_STYLES: Readonly<Record<Access, Style>> = {
   denied: 'dim',
   rejected: 'red',
   depends: 'yellow',
+  unknown: 'yellow',
   varies: 'magenta',
 };
 /** One long path must not push every other row's cells off the screen. */
@@ -50,38 +58,56 @@ export function printExplanation(explanation: Explanation): void {
   );
 }
 
-/** Writes the table of routes, and then the findings. */
-export function printReport({ callers, routes, unlisted, findings }: AuditReport): void {
+/** Writes the tables of routes, methods and policies, and then the findings. */
+export function printReport(report: AuditReport): void {
+  const { callers, routes, unlisted, methods, policies, findings } = report;
   const methodWidth = routes.reduce((width, { method }) => Math.max(width, method.length), 3);
+  const heading = (...texts: string[]): Span[] => texts.map((text) => [text, 'bold']);
+  const row = (name: Span, accessOf: (caller: string) => Access, rule: string): Span[] => [
+    name,
+    ...callers.map(accessOf).map((access): Span => [CELLS[access].mark, ACCESS_STYLES[access]]),
+    [rule, 'dim'],
+  ];
   const rowsOf = (route: AuditedRoute | UnlistedArea): Span[][] => {
-    const row = (
-      name: Span,
-      accessOf: (caller: string) => Access | undefined,
-      rule: string,
-    ): Span[] => [
-      name,
-      ...callers
-        .map((caller) => accessOf(caller) ?? 'depends')
-        .map((access): Span => [CELLS[access].mark, ACCESS_STYLES[access]]),
-      [rule, 'dim'],
-    ];
     const name = `${route.method.padEnd(methodWidth)} ${route.path}`;
-    if ('servedBy' in route)
-      return [row([`${name} (unlisted)`], (caller) => route.access[caller], decidedBy(route))];
+    const cell = (caller: string): Access => routeCell(route, caller);
+    if ('servedBy' in route) return [row([`${name} (unlisted)`], cell, decidedBy(route))];
     return [
-      row([name], (caller) => route.access[caller], varies(route) ? '' : decidedBy(route)),
+      row([name], cell, varies(route) ? methodsOf(route).join('; ') : decidedBy(route)),
       ...(varies(route) ? labelledCases(route) : []).map(({ label, explanations, decidedBy }) =>
         row(
           [`${' '.repeat(methodWidth)}   ${label}`, 'dim'],
-          (caller) => explanations[caller]?.outcome,
+          (caller) => cellOf(explanations[caller]),
           decidedBy,
         ),
       ),
     ];
   };
-  const heading = ['Route', ...callers, 'Decided by'].map((text): Span => [text, 'bold']);
-  writeTable([heading, ...[...routes, ...unlisted].flatMap(rowsOf)]);
-  write(['By the URL rules. Method security and your own filters may refuse more.', 'dim']);
+  writeTable([
+    heading('Route', ...callers, 'Decided by'),
+    ...[...routes, ...unlisted].flatMap(rowsOf),
+  ]);
+  write([BASIS, 'dim']);
+  if (methods.length > 0) {
+    write();
+    const rows = methods.map((one) =>
+      row(
+        [one.name],
+        (caller) => one.access[caller] ?? 'unknown',
+        `${demandsOf(one)} (${placesOf(one)})`,
+      ),
+    );
+    writeTable([heading('Secured method', ...callers, 'Rules'), ...rows]);
+  }
+  if (policies.length > 0) {
+    write();
+    const rows = policies.map((one): Span[] => [
+      [one.name],
+      ['unknown', ACCESS_STYLES.unknown],
+      [`${describePolicy(one)} (${one.declaredAt})`, 'dim'],
+    ]);
+    writeTable([heading('Policy', 'Access', 'Known by'), ...rows]);
+  }
   write();
   write([`${count(routes.length, 'route')}, ${count(findings.length, 'finding')}`, 'bold']);
   writeTable(
@@ -108,6 +134,13 @@ export function printChanges(changes: readonly Change[], file: string): void {
   }
   write();
   write([`If this is meant, run the audit with --snapshot ${file} and commit the file.`]);
+}
+
+/** Says what a snapshot of version 1 leaves unchecked. */
+export function printUnchecked({ methods, policies }: AuditReport, file: string): void {
+  if (methods.length + policies.length === 0) return;
+  const advice = `Write it again with --snapshot ${file} to check those too.`;
+  write([`${file} is of version 1, and holds no method rules or policies. ${advice}`, 'yellow']);
 }
 
 function writeTable(rows: readonly (readonly Span[])[]): void {

@@ -13,7 +13,7 @@ import { count } from '../../audit/output/wording.js';
 import type { AuditReport } from '../../audit/report.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { configOption, runAndExit, splitAuthorities, withConfig } from '../audit/config.js';
-import { printChanges, printReport } from '../audit/render.js';
+import { printChanges, printReport, printUnchecked } from '../audit/render.js';
 import { CommandFailure, EXIT_FAILURE } from '../failure.js';
 import { printable, printJson } from '../terminal.js';
 
@@ -75,6 +75,7 @@ async function audit(flags: AuditFlags): Promise<void> {
 
   if (flags.json) printJson({ ...report, changes });
   else if (changes) printChanges(changes, String(check));
+  if (!flags.json && expected?.wardkeepSnapshot === 1) printUnchecked(report, String(check));
   if (!flags.json && (!changes || flags.strict)) printReport(report);
   if (html !== undefined) await save(html, renderPage(report));
   if (snapshot !== undefined) await save(snapshot, formatSnapshot(snapshotOf(report)));
@@ -88,10 +89,23 @@ async function audit(flags: AuditFlags): Promise<void> {
 }
 
 function runAudit({ config, as: more = [] }: AuditFlags): Promise<AuditReport> {
-  return withConfig(config, ({ audit, app, security, callers = [] }) => {
+  return withConfig(config, async ({ audit, app, security, callers = [], policies }) => {
     if (!app) throw new ConfigurationError(`${config} must also export "app", the application.`);
-    return audit.auditRoutes(app, security, { callers: [callers, more].flat() });
+    const options = { callers: [callers, more].flat(), ...(policies && { policies }) };
+    return complete(await audit.auditRoutes(app, security, options));
   });
+}
+
+/** The project's own copy of wardkeep may be older than this command, and know no method rules. */
+function complete(report: AuditReport): AuditReport {
+  if ((report as Partial<AuditReport>).methods) return report;
+  const fill = <Route extends object>(route: Route): Route => ({
+    ...route,
+    methods: [],
+    calls: [],
+  });
+  const [routes, unlisted] = [report.routes.map(fill), report.unlisted.map(fill)];
+  return { ...report, routes, unlisted, methods: [], policies: [] };
 }
 
 async function readSnapshot(file: string): Promise<Snapshot> {

@@ -4,7 +4,10 @@ import { sendPage } from '../http/paging.js';
 import { ALERT_HEADERS } from '../http/problems.js';
 import type { AdminService } from '../services/admin.js';
 
-/** The URL rules only ask these callers to be signed in. The service asks for ROLE_ADMIN. */
+/**
+ * The URL rules only ask these callers to be signed in. The service asks for ROLE_ADMIN, and
+ * `wardkeep audit` follows each handler to its method there.
+ */
 export function addAdminRoutes(app: Express, admin: AdminService): void {
   app.get('/api/admin/users', async (req, res) => {
     sendPage(req, res, await admin.listUsers(req.query));
