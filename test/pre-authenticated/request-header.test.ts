@@ -3,11 +3,13 @@ import {
   ConfigurationError,
   currentSession,
   currentUser,
+  DisabledException,
   FilterChainProxy,
   HttpSecurity,
   inMemoryStores,
 } from 'wardkeep';
 import { secure } from 'wardkeep/fetch';
+import { switchUser } from 'wardkeep/impersonation';
 import { bearerToken } from 'wardkeep/jwt';
 import { requestHeaderLogin } from 'wardkeep/pre-authenticated';
 import { hasNginx, startNginx } from '../support/servers/nginx.js';
@@ -191,6 +193,29 @@ describe('sessions', () => {
     const browser = site.browser({ 'x-user': 'ann', ...HTML });
     expect((await browser.get('/admin/a', { 'x-roles': 'A,ROLE_ADMIN' })).status).toBe(200);
     expect((await browser.get('/admin/a', { 'x-roles': 'A' })).status).toBe(403);
+  });
+
+  it('end if a policy refuses the changed attributes', async () => {
+    const toUser = ({ name, attributes }) => ({ username: name, authorities: [attributes.Role] });
+    const http = siteSecurity()
+      .apply(loginWith({ ...LOOPBACK, attributeHeaders: ['Role'], toUser }))
+      .loginPolicy((allow) => {
+        if (allow.authorities.includes('SUSPENDED')) throw new DisabledException();
+        return { allow };
+      });
+    const browser = (await startSite(http)).browser({ 'x-user': 'ann', ...HTML });
+    expect((await browser.get('/private', { role: 'STAFF' })).status).toBe(200);
+    expect((await browser.get('/private', { role: 'SUSPENDED' })).location).toBe('/login');
+  });
+
+  it('let their user switch to another, for as long as the header stays', async () => {
+    const http = siteSecurity()
+      .apply(loginWith(LOOPBACK))
+      .apply(switchUser({ access: 'isAuthenticated()' }));
+    const browser = (await startSite(http)).browser({ 'x-user': 'ann' });
+    await browser.postForm('/login/impersonate', { username: 'bob', _csrf: await browser.token() });
+    expect([await browser.user(), await browser.user()]).toEqual(['bob', 'bob']);
+    expect((await browser.get('/private', { ...JSON_ACCEPT, 'x-user': '' })).status).toBe(401);
   });
 
   it('let a policy ask for the password too', async () => {

@@ -1,12 +1,14 @@
 import {
-  type Authentication,
   type Awaitable,
   BadCredentialsException,
+  FactorRequiredException,
+  type SecurityException,
   type SecurityRequest,
 } from '../../core/index.js';
 import {
   type ExternalUsers,
   factsOf,
+  type FailureOutcome,
   hashSecret,
   type LoginContext,
   type LoginMechanism,
@@ -48,9 +50,10 @@ export function preAuthenticated<Identity>(
   const { name } = source;
   // The session's value that holds the hash of the credential that it was opened with.
   const link = `${name}-credential`;
+  const linkOf = ({ sessionLogin, session }: LoginContext): unknown => sessionLogin && session.get(link);
 
   function authenticate(context: LoginContext): Awaitable<LoginProof | undefined> {
-    const linked = context.sessionLogin && context.session.get(link);
+    const linked = linkOf(context);
     const credential = source.read(context);
     if (!credential) return linked ? logout().then(() => undefined) : undefined;
     const hash = hashSecret(credential.key);
@@ -67,14 +70,7 @@ export function preAuthenticated<Identity>(
     isLinked: boolean,
   ): Promise<LoginProof | undefined> {
     const { sessionLogin, request, session } = context;
-    let authentication: Authentication;
-    try {
-      authentication = await users(() => credential.verify());
-    } catch (error) {
-      // Any other session is the form's, say, which is how such a user gets in at all.
-      if (isLinked) await logout();
-      throw error;
-    }
+    const authentication = await users(() => credential.verify());
     const actor = sessionLogin && factsOf(sessionLogin).actor;
     if (actor?.name === authentication.name && !isLinked) {
       // The session is this user's own, who has switched to another.
@@ -90,6 +86,15 @@ export function preAuthenticated<Identity>(
     return { authentication, sessionValues: { [link]: hash } };
   }
 
+  /** Public pages and other ways in stay open to someone who is refused, here or at the gate. */
+  async function onFailure(context: LoginContext, error: SecurityException): Promise<FailureOutcome> {
+    if (error.status >= 500) return {};
+    const isPartial = error instanceof FactorRequiredException && !context.authentication;
+    // The session of an earlier credential must not stand in. Any other is the form's, say.
+    if (linkOf(context) && !isPartial) await logout();
+    return { proceed: true, error };
+  }
+
   return {
     name,
     factor: name,
@@ -99,8 +104,7 @@ export function preAuthenticated<Identity>(
     throttle: false,
     appliesTo: () => true,
     authenticate,
-    // Public pages and other ways in stay open to someone who is refused here.
-    onFailure: (_context, error) => (error.status >= 500 ? {} : { proceed: true, error }),
+    onFailure,
   };
 }
 
