@@ -50,7 +50,8 @@ export function preAuthenticated<Identity>(
   const { name } = source;
   // The session's value that holds the hash of the credential that it was opened with.
   const link = `${name}-credential`;
-  const linkOf = ({ sessionLogin, session }: LoginContext): unknown => sessionLogin && session.get(link);
+  const linkOf = ({ sessionLogin, session }: LoginContext): unknown =>
+    sessionLogin && session.get(link);
 
   function authenticate(context: LoginContext): Awaitable<LoginProof | undefined> {
     const linked = linkOf(context);
@@ -87,7 +88,10 @@ export function preAuthenticated<Identity>(
   }
 
   /** Public pages and other ways in stay open to someone who is refused, here or at the gate. */
-  async function onFailure(context: LoginContext, error: SecurityException): Promise<FailureOutcome> {
+  async function onFailure(
+    context: LoginContext,
+    error: SecurityException,
+  ): Promise<FailureOutcome> {
     if (error.status >= 500) return {};
     const isPartial = error instanceof FactorRequiredException && !context.authentication;
     // The session of an earlier credential must not stand in. Any other is the form's, say.
