@@ -44,7 +44,7 @@ function showOtherWays(context: LoginContext, status: number): void {
     name: 'kerberos',
     status,
     title: text('title'),
-    notice: { text: text('no_ticket'), role: 'status' },
+    notice: { text: text('no_ticket'), role: 'alert' },
     content: html`<nav><a class="button primary" href="${url}">${text('other_way')}</a></nav>`,
     data: { loginPage: url },
   });
