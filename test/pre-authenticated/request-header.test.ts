@@ -211,9 +211,11 @@ describe('sessions', () => {
   it('let their user switch to another, for as long as the header stays', async () => {
     const http = siteSecurity()
       .apply(loginWith(LOOPBACK))
-      .apply(switchUser({ access: 'isAuthenticated()' }));
+      .apply(switchUser({ access: 'isAuthenticated()', allowPeers: true }));
     const browser = (await startSite(http)).browser({ 'x-user': 'ann' });
-    await browser.postForm('/login/impersonate', { username: 'bob', _csrf: await browser.token() });
+    const fields = { username: 'bob', _csrf: await browser.token() };
+    const switched = await browser.postForm('/login/impersonate', fields, JSON_ACCEPT);
+    expect(switched.json).toMatchObject({ username: 'bob' });
     expect([await browser.user(), await browser.user()]).toEqual(['bob', 'bob']);
     expect((await browser.get('/private', { ...JSON_ACCEPT, 'x-user': '' })).status).toBe(401);
   });
