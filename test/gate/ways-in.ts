@@ -14,12 +14,14 @@ import { multiFactor, oneTimeTokenLogin, passkeys } from 'wardkeep/mfa';
 import { oauth2Login } from 'wardkeep/oauth2';
 import { passportLogin } from 'wardkeep/passport';
 import { clientCertificateLogin, requestHeaderLogin } from 'wardkeep/pre-authenticated';
+import { saml2Login } from 'wardkeep/saml';
 import { passportSite, passportStore, signInEarlier } from '../adapters/passport-site.js';
 import { scriptedCas, stateOf } from '../cas/scripted-cas.js';
 import { inSeconds } from '../jwt/support.js';
 import { assertion, Authenticator, ORIGIN, register } from '../mfa/passkeys/authenticator.js';
 import { scriptedIssuer } from '../oauth2/scripted-issuer.js';
 import { certificateFor, hasOpenssl } from '../support/servers/certificate-authority.js';
+import * as saml from '../saml/scripted-provider.js';
 import { encoder, JSON_ACCEPT, someUsers, startSite } from '../web/session/site.js';
 import { unreliable } from '../web/session/unreliable-store.js';
 
@@ -91,6 +93,19 @@ export const WAYS_IN = {
       world.callback = `/login/oauth2/code/id?code=x&state=${state}`;
     },
     enter: (browser, world) => browser.get(world.callback, JSON_ACCEPT),
+  },
+  SAML: {
+    session: true,
+    add(http, world) {
+      const providers = { idp: saml.scriptedProvider() };
+      const toUser = () => world.loadUser('ann');
+      http.apply(saml2Login({ baseUrl: saml.BASE_URL, providers, toUser }));
+    },
+    async prepare(browser, world) {
+      world.response = saml.responseXml({ requestId: await saml.requestIdOf(browser) });
+    },
+    enter: (browser, { response }) =>
+      browser.postForm(saml.CALLBACK, saml.posted(response), JSON_ACCEPT),
   },
   Passport: {
     session: true,

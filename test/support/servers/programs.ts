@@ -22,6 +22,11 @@ export const requirements = {
     apt: 'python3-django-cas-server',
   },
   oathtool: { programs: ['oathtool'], apt: 'oathtool', brew: 'oath-toolkit' },
+  SimpleSAMLphp: {
+    programs: ['php'],
+    files: ['/usr/share/simplesamlphp/www'],
+    apt: 'simplesamlphp php-cli php-xml php-mbstring',
+  },
   Chromium: { programs: ['chromium'], apt: 'chromium', brew: '--cask google-chrome' },
 };
 
