@@ -1,6 +1,8 @@
-import { describe, expect, it } from 'vitest';
+import { beforeEach, describe, expect, it } from 'vitest';
 import { HttpSecurity, inMemoryStores } from 'wardkeep';
 import { captureLog, HTML, KEY, managerFor, startSite } from '../web/session/site.ts';
+
+beforeEach(() => void captureLog());
 
 /** A provider that is believed on its word, with both of the seam's parts for single sign-on. */
 function security(stores, { rememberMe = undefined, duringLogin = undefined } = {}) {
@@ -100,7 +102,6 @@ describe("a provider's logout", () => {
   });
 
   it('can be sent again after an outage', async () => {
-    captureLog();
     const stores = inMemoryStores();
     const { signIn, signOut } = await twoSites({}, stores);
     const browser = await signIn('ann', '1');
