@@ -34,8 +34,8 @@ export interface SecurityEventMap {
     readonly username?: string;
     readonly email?: string;
     readonly roles?: readonly string[];
-    /** The caller of the request. Anonymous outside one. */
-    readonly authentication: Authentication;
+    /** The caller, if there is one. */
+    readonly authentication: Authentication | undefined;
   };
   /** `target` is the actor's own text if it was refused. A time-out or a revocation publishes nothing. */
   impersonation: {
@@ -67,8 +67,8 @@ export interface SecurityEventMap {
       | 'disabled'
       | 'enabled'
       | 'deleted';
-    /** The caller, if there is one. */
-    readonly authentication: Authentication | undefined;
+    /** The caller of the request. Anonymous outside one. */
+    readonly authentication: Authentication;
   };
   /** One of a user's API keys was made or revoked. */
   'api-key-change': {
