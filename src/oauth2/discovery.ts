@@ -13,8 +13,8 @@ export class Discovery {
   readonly #transport: Transport;
   readonly #metadata: RemoteValue<Claims>;
 
-  constructor(issuer: unknown, given: Transport | number, cooldownMs = 5000, uri?: string) {
-    this.#transport = typeof given === 'number' ? { timeoutMs: given } : given;
+  constructor(issuer: unknown, transport: Transport, cooldownMs = 5000, uri?: string) {
+    this.#transport = transport;
     const { allowPlaintext } = this.#transport;
     this.issuer = safeUrlOption('issuer', issuer, allowPlaintext);
     if (/\?|\/\.well-known\//.test(this.issuer)) {

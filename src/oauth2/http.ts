@@ -20,10 +20,8 @@ export interface Transport {
 export function boundedFetch(
   url: string,
   init: RequestInit,
-  transport: Transport | number,
+  { timeoutMs, fetch: send = fetch }: Transport,
 ): Promise<Response> {
-  const { timeoutMs, fetch: send = fetch }: Transport =
-    typeof transport === 'number' ? { timeoutMs: transport } : transport;
   return callRemote(url, timeoutMs, async (signal) => {
     const request: RequestInit = { ...init, redirect: 'manual', signal };
     const { status, headers, body } = await send(url, request);
@@ -38,7 +36,7 @@ export function boundedFetch(
 /** Fetches a JSON object, likewise. Any other answer is a 503. */
 export async function fetchJson(
   url: string,
-  transport: Transport | number,
+  transport: Transport,
   form?: { authorization: string; body: URLSearchParams },
 ): Promise<Claims> {
   const headers = {

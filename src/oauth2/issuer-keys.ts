@@ -79,11 +79,7 @@ export class IssuerKeys {
   readonly #keys: RemoteValue<KeySet>;
   readonly #algorithms: readonly unknown[];
 
-  constructor(
-    locate: () => Awaitable<string>,
-    settings: KeySettings,
-    transport: Transport = settings,
-  ) {
+  constructor(locate: () => Awaitable<string>, settings: KeySettings, transport: Transport) {
     this.#algorithms = settings.algorithms;
     this.#keys = new RemoteValue(
       async () => fetchKeys(await locate(), settings.algorithms, transport),

@@ -142,6 +142,6 @@ function introspector(
     const url =
       typeof source === 'string' ? source : await source.endpoint('introspection_endpoint');
     const body = new URLSearchParams({ token, token_type_hint: 'access_token' });
-    return fetchJson(url, timeoutMs, { authorization, body });
+    return fetchJson(url, { timeoutMs }, { authorization, body });
   };
 }

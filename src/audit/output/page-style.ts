@@ -51,6 +51,7 @@ tbody tr:last-child > * { border-bottom: 1px solid var(--line); }
 tbody tr:hover { background: var(--wash); }
 tbody th { min-width: 17rem; padding-left: 4.6rem; font-weight: 400; overflow-wrap: anywhere; }
 tbody b { float: left; margin: .15rem 0 0 -4rem; color: var(--quiet); font-weight: 600; }
+.methods tbody th { padding-left: .5rem; }
 tbody small { display: block; }
 td:last-child { min-width: 14rem; font-size: 13px; overflow-wrap: anywhere; }
 tr > :last-child { padding-left: 1rem; }

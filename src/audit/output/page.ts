@@ -199,7 +199,7 @@ function methodsHtml({ methods, callers }: AuditReport): string {
       .map((access) => `<td><span class="mark ${access}">${CELLS[access].mark}</span></td>`);
     return `<tbody><tr><th scope="row"><code>${text(method.name)}</code><small>${text(placesOf(method))}</small></th>${cells.join('')}<td>${text(demandsOf(method))}</td></tr></tbody>`;
   });
-  return `<h2>Secured methods</h2>\n<table>${headHtml('Method', callers, 'Rules')}\n${rows.join('\n')}</table>`;
+  return `<h2>Secured methods</h2>\n<table class="methods">${headHtml('Method', callers, 'Rules')}\n${rows.join('\n')}</table>`;
 }
 
 function policiesHtml({ policies }: AuditReport): string {
