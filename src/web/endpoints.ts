@@ -67,6 +67,8 @@ export interface AccountSection {
   readonly last?: boolean;
   /** By the value of `?done=`, what the page says after one of the feature's changes. */
   readonly notices?: Readonly<Record<string, () => string>>;
+  /** The names of those `notices` that report a refusal. */
+  readonly alerts?: readonly string[];
   /** Undefined leaves the section out for this user. */
   render(context: EndpointContext, user: Authentication): Awaitable<AccountSectionView | undefined>;
 }

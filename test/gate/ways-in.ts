@@ -20,6 +20,7 @@ import { scriptedCas, stateOf } from '../cas/scripted-cas.js';
 import { inSeconds } from '../jwt/support.js';
 import { assertion, Authenticator, ORIGIN, register } from '../mfa/passkeys/authenticator.js';
 import { scriptedIssuer } from '../oauth2/scripted-issuer.js';
+import { approve, githubStandIn, openIdStandIn } from '../oauth2/stand-ins.js';
 import { certificateFor, hasOpenssl } from '../support/servers/certificate-authority.js';
 import * as saml from '../saml/scripted-provider.js';
 import { encoder, JSON_ACCEPT, someUsers, startSite } from '../web/session/site.js';
@@ -106,6 +107,36 @@ export const WAYS_IN = {
     },
     enter: (browser, { response }) =>
       browser.postForm(saml.CALLBACK, saml.posted(response), JSON_ACCEPT),
+  },
+  'a linked GitHub account': {
+    session: true,
+    async add(http, world) {
+      world.github = await githubStandIn();
+      const providers = { id: world.github.provider() };
+      http.apply(
+        oauth2Login({ baseUrl: 'https://app.example.com', providers, toUser, linking: true }),
+      );
+    },
+      const { location } = await browser.get('/oauth2/authorization/id');
+      world.comeBack = approve(world.github, location, { id: 7 });
+    },
+    enter: (browser, world) => world.comeBack(browser, JSON_ACCEPT),
+  },
+  "a tenant's provider": {
+    session: true,
+    async add(http, world) {
+      world.acme = await openIdStandIn();
+      const tenantProviders = {
+        find: () => world.acme.provider(),
+        toUser: () => world.loadUser('ann'),
+        tenantOfUser: () => 'acme',
+        network: { allowedAddresses: ['127.0.0.1'], allowPlaintext: true },
+      };
+      http.apply(oauth2Login({ baseUrl: 'https://app.example.com', tenantProviders }));
+    },
+      world.comeBack = approve(world.acme, (await browser.get('/oauth2/tenant/acme')).location, {});
+    },
+    enter: (browser, world) => world.comeBack(browser, JSON_ACCEPT),
   },
   Passport: {
     session: true,

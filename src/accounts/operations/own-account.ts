@@ -41,7 +41,14 @@ export function requireRecentLoginIfNoPassword(
   { chains, settings }: Parts,
   { user, account }: Owner,
 ): void {
-  if (account.password === null) requireRecentLogin(chains.main, user, settings.recentLoginSeconds);
+  if (account.password !== null) return;
+  // A tenant's provider could otherwise set a password, which is good beyond that tenant.
+  if (factsOf(user).tenant !== undefined) {
+    throw new AccessDeniedException(
+      'A login that is good for one tenant may not change the account',
+    );
+  }
+  requireRecentLogin(chains.main, user, settings.recentLoginSeconds);
 }
 
 async function provedOwner(parts: Parts, typed: unknown): Promise<Owner> {

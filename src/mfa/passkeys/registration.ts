@@ -1,8 +1,13 @@
-import { BadCredentialsException } from '../../core/index.js';
+import {
+  AccessDeniedException,
+  type Authentication,
+  BadCredentialsException,
+} from '../../core/index.js';
 import {
   accountLabel,
   browserPath,
   type EndpointContext,
+  factsOf,
   randomSecret,
 } from '../../plugin/index.js';
 import { FactorRequestException } from '../changes.js';
@@ -34,9 +39,20 @@ export function addRegistration(parts: PasskeyParts): void {
   });
 }
 
+/** A passkey that signs in by itself would take a login that is good for one tenant beyond it. */
+async function enrollingUser(
+  { host, passwordless }: PasskeyParts,
+  context: EndpointContext,
+  graceSeconds?: number,
+): Promise<Authentication> {
+  const user = await host.requireRecentProof(context, graceSeconds);
+  if (!passwordless || factsOf(user).tenant === undefined) return user;
+  throw new AccessDeniedException('A login that is good for one tenant may not add a passkey');
+}
+
 async function sendOptions(parts: PasskeyParts, context: EndpointContext): Promise<void> {
-  const { party, store, host, passwordless } = parts;
-  const user = await host.requireRecentProof(context);
+  const { party, store, passwordless } = parts;
+  const user = await enrollingUser(parts, context);
   const { name } = user;
   const existing = await withRoomForOne(parts, name);
   const handle = await store.userHandle(name, randomSecret());
@@ -61,7 +77,7 @@ async function sendOptions(parts: PasskeyParts, context: EndpointContext): Promi
 async function register(parts: PasskeyParts, context: EndpointContext): Promise<void> {
   const { host, store, chain } = parts;
   const { response, wantsJson } = context;
-  const user = await host.requireRecentProof(context, CHALLENGE_SECONDS);
+  const user = await enrollingUser(parts, context, CHALLENGE_SECONDS);
   const passkey = await verifyAndStore(parts, context, user.name);
   if (!passkey) {
     if (wantsJson) throw new FactorRequestException('passkey_refused', text('not_added'));

@@ -28,12 +28,14 @@ export function accountPage(sections: readonly AccountSection[]): PluginEndpoint
 
       const exchange = requireExchange('The account page');
       const done = context.request.query.get('done') ?? '';
-      const { notices } = sections.find((one) => Object.hasOwn(one.notices ?? {}, done)) ?? {};
+      const { notices, alerts } =
+        sections.find((one) => Object.hasOwn(one.notices ?? {}, done)) ?? {};
       const text = notices?.[done]?.();
+      const role = alerts?.includes(done) ? 'alert' : 'status';
       sendPage({
         name: 'account',
         title: textOf(exchange, 'account_title'),
-        notice: text === undefined ? undefined : { text, role: 'status' },
+        notice: text === undefined ? undefined : { text, role },
         content: html`<p class="quiet">${textOf(exchange, 'logout_confirm').replace('{name}', () => accountLabel(user))}</p>
 ${shown.map(([name, view]) => sectionHtml(name, view))}
 <p><a href="${browserPath('/')}">${textOf(exchange, 'refusal_home')}</a></p>`,
