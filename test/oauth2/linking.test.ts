@@ -211,6 +211,9 @@ describe('unlinking', () => {
     const cat = await site.through('github', OCTO);
     const [link] = await linksOf(cat);
     expect((await unlink(cat, link)).json.code).toBe('last_way_to_sign_in');
+    const form = { id: link.id, _csrf: await cat.token() };
+    const { location } = await cat.postForm('/account/providers/unlink', form);
+    expect((await cat.get(location)).text).toContain('role="alert">That is your last way');
     expect(await site.logins.countWaysToSignIn('cat')).toBe(1);
     expect(await (await site.through('github', OCTO)).user()).toBe('cat');
     await site.link(cat, 'company', {});

@@ -50,7 +50,8 @@ interface Intent {
 }
 
 const INTENT = 'provider-linking';
-const NOTICES = ['linked', 'unlinked', 'taken', 'failed', 'last'] as const;
+const REFUSALS = ['taken', 'failed', 'last'] as const;
+const NOTICES = ['linked', 'unlinked', ...REFUSALS] as const;
 type Outcome = (typeof NOTICES)[number];
 
 /** A request about links that cannot be met. The client is told its code and its message. */
@@ -106,6 +107,7 @@ export class AccountLinks {
     chain.addAccountSection({
       name: 'providers',
       notices: Object.fromEntries(NOTICES.map((one) => [`provider-${one}`, () => text(one)])),
+      alerts: REFUSALS.map((one) => `provider-${one}`),
       render: (_, user) => this.#section(user),
     });
     chain.addLoginListener({

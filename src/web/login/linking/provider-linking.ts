@@ -84,7 +84,7 @@ export function providerLinking<Identity extends LinkableIdentity, More extends 
     if (!accounts) return (await calls.ask(() => toUser?.(identity, ...more)))?.username;
     const { provider, verifiedEmail: email, claims } = identity;
     if (email === undefined) return undefined;
-    const profile = typeof claims?.name === 'string' ? { name: claims.name } : {};
+    const profile = isStorableName(claims?.name) ? { name: claims?.name } : {};
     const found = await calls.ask(() => accounts.proveMailbox(email, { provider, profile }));
     const isNew = found?.outcome === 'created' || found?.outcome === 'reclaimed';
     return isNew || byEmail ? found?.account.username : undefined;
@@ -100,6 +100,11 @@ export function providerLinking<Identity extends LinkableIdentity, More extends 
       explain: explainMissingLink,
     };
   };
+}
+
+/** Users choose their names at a provider, so hold them to what a sign-up form would take. */
+function isStorableName(name: unknown): boolean {
+  return typeof name === 'string' && /^[^\p{Cc}\p{Cs}]{1,200}$/u.test(name);
 }
 
 function linkingOptions<Identity, More extends unknown[]>(
