@@ -2,6 +2,7 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { accountTiming } from './accounts.mjs';
+import { apiKeys } from './http/api-keys.mjs';
 import { knownTokens, newTokens } from './http/bearer.mjs';
 import { pin } from './http/load.mjs';
 import { memory } from './http/memory.mjs';
@@ -18,6 +19,7 @@ import { startUp } from './start-up.mjs';
 const PARTS = {
   bearer: knownTokens,
   'new-tokens': newTokens,
+  'api-keys': apiKeys,
   sessions: redisSessions,
   'signed-in': signedInRequests,
   'start-up': startUp,

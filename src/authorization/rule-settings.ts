@@ -9,12 +9,16 @@ import { requireHierarchy, type RoleHierarchy } from './role-hierarchy.js';
 
 /** Answers `hasPermission(…)` in expressions. Only `true` grants. */
 export interface PermissionEvaluator {
-  /** `targetType` is given when the expression names an id and a type in place of an object. */
+  /**
+   * `targetType` is given when the expression names an id and a type in place of an object. In a filter,
+   * `elements` is the whole list, and one array for all of its questions: a chance to load in a batch.
+   */
   hasPermission(
     authentication: Authentication,
     target: unknown,
     permission: unknown,
     targetType?: string,
+    elements?: readonly unknown[],
   ): Awaitable<boolean>;
 }
 

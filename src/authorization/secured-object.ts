@@ -19,6 +19,8 @@ export interface SecuredMethod {
   readonly returnObject?: unknown;
   /** The element in question, for a filter. */
   readonly filterObject?: unknown;
+  /** All the elements that the filter is going through. */
+  readonly filterElements?: readonly unknown[];
 }
 
 /** The thing that access is asked for. */

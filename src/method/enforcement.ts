@@ -70,11 +70,12 @@ export function filterCollection(
   collection: unknown,
 ): Awaitable<unknown> {
   const { kind, target, name, args } = call;
-  const judge = (filterObject: unknown): Awaitable<boolean> => {
+  const judge = (filterObject: unknown, filterElements: readonly unknown[]): Awaitable<boolean> => {
     // A callback would judge the promise, in which no property is ever set, and not its value.
     if (isPromiseLike(filterObject))
       refuse('A filter found a promise among the elements. Await them first.');
-    return after(authorize(guard, caller, { kind, target, name, args, filterObject }), isKept);
+    const object = { kind, target, name, args, filterObject, filterElements };
+    return after(authorize(guard, caller, object), isKept);
   };
   const refuse = (problem: string): never => {
     const refusal = new AuthorizationServiceException(undefined, { cause: new TypeError(problem) });
@@ -82,7 +83,10 @@ export function filterCollection(
     throw refusal;
   };
   const keep = <T>(elements: readonly T[]): Awaitable<T[]> =>
-    after(mapInTurn(elements, judge), (kept) => elements.filter((_, index) => kept[index]));
+    after(
+      mapInTurn(Object.freeze(elements), (element) => judge(element, elements)),
+      (kept) => elements.filter((_, index) => kept[index]),
+    );
   if (collection === null || collection === undefined) return collection;
   // Each is copied first, so that nothing can be swapped in while a rule is awaited.
   if (Array.isArray(collection)) return keep(Array.from<unknown>(collection));

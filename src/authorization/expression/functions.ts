@@ -115,11 +115,12 @@ function hasPermission(compilation: Compilation, call: Call): Evaluator {
   compilation.checkArity(call, 2, 3);
   const evaluator = compilation.settings?.permissionEvaluator;
   const ask = methodOf('permissionEvaluator', evaluator ?? (() => false), 'hasPermission');
-  return pipeAll(applicationArguments(compilation, call), (values, { authentication }) => {
-    const answer =
-      values.length === 2
-        ? ask(authentication, values[0], values[1])
-        : ask(authentication, values[0], values[2], asString(values[1]));
+  return pipeAll(applicationArguments(compilation, call), (values, { authentication, object }) => {
+    const type = values.length === 2 ? undefined : asString(values[1]);
+    const elements = object.kind === 'method' ? object.filterElements : undefined;
+    const more: [string?, (readonly unknown[])?] = type === undefined ? [] : [type];
+    if (elements) more[1] = elements;
+    const answer = ask(authentication, values[0], values.at(-1), ...more);
     return after(answer, asBoolean);
   });
 }

@@ -59,13 +59,13 @@ export function policyEvaluator(
 
   return {
     policies: Object.freeze([...policies]),
-    async hasPermission(authentication, target, permission, targetType) {
+    async hasPermission(authentication, target, permission, targetType, elements) {
       if (target === null || target === undefined) return false;
       const type = targetType ?? typeOfRecord(target);
       const policy = byName.get(type);
       if (!policy) {
         if (!otherwise) throw new ConfigurationError(noPolicy(type));
-        return (await otherwise(authentication, target, permission, targetType)) === true;
+        return (await otherwise(authentication, target, permission, targetType, elements)) === true;
       }
       if (!isAction(permission)) return false;
       // An object in place of the id may be part of a request's body, posing as the record.

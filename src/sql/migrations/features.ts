@@ -1,4 +1,5 @@
 import { accounts } from './accounts.js';
+import { acl } from './acl.js';
 import type { SqlMigration } from './migration.js';
 import { passkeys } from './passkeys.js';
 import { attempts, records, refreshTokens, rememberMe, revocations, sessions } from './stores.js';
@@ -11,6 +12,7 @@ export type SqlFeature =
   | 'groups'
   | 'sessions'
   | 'remember-me'
+  | 'acl'
   | 'attempts'
   | 'revocations'
   | 'refresh-tokens'
@@ -25,6 +27,7 @@ export const features: Record<SqlFeature, readonly SqlMigration[]> = {
   groups,
   sessions,
   'remember-me': rememberMe,
+  acl,
   attempts,
   revocations,
   'refresh-tokens': refreshTokens,

@@ -194,7 +194,7 @@ export class BrowserSession {
 
   /** Moves to a new id and owner. */
   replace(replacement: Replacement): Promise<void> {
-    const { login: given, keep, values = new Map(), earlier, expiresAt, defer } = replacement;
+    const { login: given, keep, values = [], earlier, expiresAt, defer } = replacement;
     return this.#inTurn(async () => {
       const old = this.#current();
       const { cookie, limit } = this.#settings;
