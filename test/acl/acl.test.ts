@@ -368,7 +368,7 @@ onEachEngine(
         const { acls } = await shared(2);
         configureMethodSecurity({ permissionEvaluator: acls.evaluator() });
         const ask = (preAuthorize, value) =>
-          outcome(as('bob', () => secured(async (_) => 1, { preAuthorize })(value)));
+          outcome(as('bob', () => secured(async (value) => value, { preAuthorize })(value)));
         const [byRecord, byId] = [
           "hasPermission(#p0, 'read')",
           "hasPermission(#p0, 'Document', 1)",
