@@ -1,9 +1,5 @@
-import {
-  AnonymousAuthenticationToken,
-  SecurityContextHolder,
-  type SecurityEventMap,
-} from '../core/index.js';
-import { publishEvent } from '../plugin/index.js';
+import type { SecurityEventMap } from '../core/index.js';
+import { publishChange as publish } from '../plugin/index.js';
 import type { Chains } from './chains.js';
 import type { CheckedStore } from './checked-store.js';
 import type { Limits } from './limits.js';
@@ -28,7 +24,5 @@ export function publishChange(
   username: string,
   change: SecurityEventMap['account-change']['change'],
 ): void {
-  const { authentication = new AnonymousAuthenticationToken() } =
-    SecurityContextHolder.getContext();
-  publishEvent('account-change', { username, change, authentication });
+  publish('account-change', { username, change });
 }

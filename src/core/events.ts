@@ -4,6 +4,15 @@ import { attempt, type Awaitable } from './awaitable.js';
 import { ConfigurationError, type SecurityException } from './exceptions.js';
 import { log } from './logger.js';
 import { currentScope } from './scope.js';
+import { AnonymousAuthenticationToken } from './tokens.js';
+
+/** What every event about a change has. */
+interface Change {
+  /** The caller, such as an administrator. Anonymous outside a request, and during a login. */
+  readonly authentication: Authentication;
+}
+
+type ChangeType = `${string}-change` | 'impersonation' | 'provider-link';
 
 /** What each kind of event says. None holds a credential. */
 export interface SecurityEventMap {
@@ -16,7 +25,7 @@ export interface SecurityEventMap {
   /** A browser was signed in: by a form, a provider, a remember-me cookie or `login()`. */
   login: { readonly authentication: Authentication };
   /** A tenant or its members changed. `orphaned`: its last owner's account was deleted. */
-  'tenant-change': {
+  'tenant-change': Change & {
     readonly tenant: string;
     readonly change:
       | 'created'
@@ -34,11 +43,9 @@ export interface SecurityEventMap {
     readonly username?: string;
     readonly email?: string;
     readonly roles?: readonly string[];
-    /** The caller, if there is one. */
-    readonly authentication: Authentication | undefined;
   };
   /** `target` is the actor's own text if it was refused. A time-out or a revocation publishes nothing. */
-  impersonation: {
+  impersonation: Change & {
     readonly change: 'started' | 'ended' | 'refused';
     readonly actor: string;
     readonly target: string;
@@ -46,15 +53,13 @@ export interface SecurityEventMap {
   /** A user signed out. */
   logout: { readonly authentication: Authentication };
   /** One of a user's second factors changed. `reset` is an administrator's removal. */
-  'factor-change': {
+  'factor-change': Change & {
     readonly username: string;
     readonly kind: string;
     readonly change: 'added' | 'removed' | 'renewed' | 'spent' | 'reset';
-    /** The caller of the request, such as the administrator. Anonymous outside one, and during a login. */
-    readonly authentication: Authentication;
   };
   /** One of `wardkeep/accounts`' accounts changed. `reclaimed`: its mailbox's owner took it over. */
-  'account-change': {
+  'account-change': Change & {
     readonly username: string;
     readonly change:
       | 'created'
@@ -67,24 +72,20 @@ export interface SecurityEventMap {
       | 'disabled'
       | 'enabled'
       | 'deleted';
-    /** The caller of the request. Anonymous outside one. */
-    readonly authentication: Authentication;
   };
   /** One of a user's API keys was made or revoked. */
-  'api-key-change': {
+  'api-key-change': Change & {
     readonly username: string;
     readonly id: string;
     readonly change: 'created' | 'revoked';
   };
   /** An identity at a provider was linked to a user, or unlinked by them. */
-  'provider-link': {
+  'provider-link': Change & {
     readonly username: string;
     readonly provider: string;
     readonly issuer: string;
     readonly subject: string;
     readonly change: 'linked' | 'unlinked';
-    /** The caller, if there is one. */
-    readonly authentication: Authentication | undefined;
   };
   /** A rule refused a request (`GET /admin`) or a method (`Orders.cancel`). */
   denied: {
@@ -158,4 +159,13 @@ export function publishEvent<Type extends keyof SecurityEventMap>(
   const actor = (authentication?.facts?.actor ?? scope?.authentication?.facts?.actor)?.name;
   const common = { type, timestamp: new Date(), remoteAddress, ...(actor && { actor }) };
   channels[type].publish(Object.freeze({ ...common, ...fields }));
+}
+
+/** `publishEvent` for a change that the present caller has made. */
+export function publishChange<Type extends keyof SecurityEventMap & ChangeType>(
+  type: Type,
+  fields: Omit<SecurityEventMap[Type], 'authentication'>,
+): void {
+  const authentication = currentScope()?.authentication ?? new AnonymousAuthenticationToken();
+  publishEvent(type, { ...fields, authentication } as SecurityEventMap[Type]);
 }

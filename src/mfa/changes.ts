@@ -14,9 +14,9 @@ import {
   log,
   requireAccountOwner,
   StateKey,
+  publishChange,
 } from '../plugin/index.js';
 import { login, sessionRegistry } from '../web/index.js';
-import { publishChange } from './events.js';
 import type { Enrolment, EnrolmentResult } from './factor.js';
 import { text } from './messages.js';
 import { formOf, type Parts, withFactors } from './policy.js';
@@ -129,7 +129,7 @@ export async function finishEnrolment(
     throw error;
   }
   for (const added of [kind, ...(recoveryCodes ? parts.factors.backupKinds.slice(0, 1) : [])]) {
-    publishChange(user.name, added, 'added');
+    publishChange('factor-change', { username: user.name, kind: added, change: 'added' });
   }
   return { recoveryCodes, redirectTo };
 }
@@ -150,13 +150,13 @@ export async function checkRemoval(
 /** See `FactorHost.removed`. */
 export async function finishRemoval(parts: Parts, username: string, kind: string): Promise<void> {
   const { factors } = parts;
-  publishChange(username, kind, 'removed');
+  publishChange('factor-change', { username, kind, change: 'removed' });
   // Whoever found a lost device may be signed in with it, and could add one of their own.
   await sessionRegistry().revokeAll(username, { keepCurrent: true });
   if ((await factors.enrolledKinds(username)).length > 0) return;
   for (const backup of factors.backupKinds) {
     await factors.byKind.get(backup)?.remove(username);
-    publishChange(username, backup, 'removed');
+    publishChange('factor-change', { username, kind: backup, change: 'removed' });
   }
 }
 

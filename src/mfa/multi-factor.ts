@@ -6,11 +6,11 @@ import {
   isRestricted,
   log,
   type SecurityConfigurer,
+  publishChange,
 } from '../plugin/index.js';
 import { InMemoryRecordStore } from '../stores/index.js';
 import { type SecurityFilterChain, sessionRegistry } from '../web/index.js';
 import { Browsers, REMEMBER_BROWSER } from './browsers.js';
-import { publishChange } from './events.js';
 import { FactorSet } from './factor-set.js';
 import { factorHost } from './host.js';
 import { type MultiFactorOptions, type Settings, settingsOf } from './options.js';
@@ -63,7 +63,7 @@ export function multiFactor(options: MultiFactorOptions): MultiFactor {
       // Before, so that whoever has the lost device cannot enrol anew; after, for logins in between.
       await registry.revokeAll(username);
       for (const factor of factors.byKind.values()) await factor.remove(username);
-      for (const kind of kinds) publishChange(username, kind, 'reset');
+      for (const kind of kinds) publishChange('factor-change', { username, kind, change: 'reset' });
       await registry.revokeAll(username);
       await limiter.reset(username);
       return kinds;

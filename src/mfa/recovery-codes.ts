@@ -9,10 +9,10 @@ import {
   html,
   integerOption,
   secretsEqual,
+  publishChange,
 } from '../plugin/index.js';
 import { FactorRequestException } from './changes.js';
 import { addCodeChallenge } from './code-challenge.js';
-import { publishChange } from './events.js';
 import type { ConfiguredFactor, FactorHost, SecondFactor } from './factor.js';
 import { text } from './messages.js';
 import { buttonForm, sendRecoveryCodes } from './pages.js';
@@ -57,7 +57,7 @@ function configure(chain: ChainBuilder, host: FactorHost, count: number): Config
       const left = hashes.filter((hash) => !secretsEqual(hash, given));
       return left.length < hashes.length ? { hashes: left } : undefined;
     });
-    if (isSpent) publishChange(username, KIND, 'spent');
+    if (isSpent) publishChange('factor-change', { username, kind: KIND, change: 'spent' });
     return isSpent;
   }
 
@@ -73,7 +73,7 @@ function configure(chain: ChainBuilder, host: FactorHost, count: number): Config
       throw new FactorRequestException('no_factor', text('recovery_needs_factor'));
     }
     const codes = await issueBackupCodes(name);
-    publishChange(name, KIND, 'renewed');
+    publishChange('factor-change', { username: name, kind: KIND, change: 'renewed' });
     context.response.setHeader('Cache-Control', 'no-store');
     if (context.wantsJson) context.response.send(200, { recoveryCodes: codes });
     else sendRecoveryCodes(codes, browserPath(`${chain.routePrefix}/account`));

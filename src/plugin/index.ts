@@ -140,7 +140,7 @@ export { type Page, sendPage } from '../web/pages/layout.js';
 export type { Notice } from '../web/pages/options.js';
 
 // Events, logs and texts.
-export { publishEvent } from '../core/events.js';
+export { publishChange, publishEvent } from '../core/events.js';
 export { log } from '../core/logger.js';
 export { messageFor } from '../core/messages.js';
 export { defineMessages, type PluginMessages } from '../web/pages/plugin-messages.js';

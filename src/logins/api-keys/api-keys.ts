@@ -13,7 +13,7 @@ import {
   commonAuthorities,
   currentRealm,
   hashSecret,
-  publishEvent,
+  publishChange,
   type SecurityConfigurer,
   StoreCalls,
 } from '../../plugin/index.js';
@@ -80,7 +80,7 @@ export class ApiKeys implements TokenVerifier {
       }
       throw new InsufficientAuthenticationException('The account was closed after this login');
     });
-    publishEvent('api-key-change', { username, id: data.id, change: 'created' });
+    publishChange('api-key-change', { username, id: data.id, change: 'created' });
     return { ...describe(data), key };
   }
 
@@ -108,7 +108,7 @@ export class ApiKeys implements TokenVerifier {
     const ended = await this.#records.list(checkedName(username)).catch(() => []);
     await this.#records.removeAll(username);
     for (const { data } of ended) {
-      publishEvent('api-key-change', { username, id: data.id, change: 'revoked' });
+      publishChange('api-key-change', { username, id: data.id, change: 'revoked' });
     }
   }
 
@@ -179,7 +179,7 @@ export class ApiKeys implements TokenVerifier {
 
   async #revoke(record: KeyRecord | undefined): Promise<boolean> {
     if (!record || !(await this.#records.remove(record.id))) return false;
-    publishEvent('api-key-change', {
+    publishChange('api-key-change', {
       username: record.owner,
       id: record.data.id,
       change: 'revoked',

@@ -12,7 +12,7 @@ import {
   log,
   type LoginMechanism,
   type PluginEndpoint,
-  publishEvent,
+  publishChange,
   type SecurityConfigurer,
 } from '../../plugin/index.js';
 import { Checks, TargetRefusedException } from './checks.js';
@@ -62,7 +62,7 @@ function start({ routePrefix }: ChainBuilder, settings: Settings, checks: Checks
       } catch (error) {
         const isRefusal = error instanceof SecurityException && error.status < 500;
         if (!isRefusal || error instanceof FactorRequiredException) throw error;
-        publishEvent('impersonation', { change: 'refused', actor: actor.name, target: username });
+        publishChange('impersonation', { change: 'refused', actor: actor.name, target: username });
         if (!(error instanceof TargetRefusedException)) throw error;
         log('info', `An impersonation was refused: ${error.message}.`);
         if (isScript(context)) throw error;

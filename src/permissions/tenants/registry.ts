@@ -7,7 +7,7 @@ import {
   SecurityContextHolder,
   type SecurityEventMap,
 } from '../../core/index.js';
-import { factsOf, publishEvent, randomSecret, trustLevel } from '../../plugin/index.js';
+import { factsOf, publishChange, randomSecret, trustLevel } from '../../plugin/index.js';
 import { mayEnter } from './access.js';
 import { TenantRequestException } from './errors.js';
 import { isTenantId } from './locate.js';
@@ -127,8 +127,7 @@ export class Registry {
   }
 
   publish(tenant: string, change: Change): void {
-    const { authentication } = SecurityContextHolder.getContext();
-    publishEvent('tenant-change', { ...change, tenant, authentication });
+    publishChange('tenant-change', { ...change, tenant });
   }
 }
 

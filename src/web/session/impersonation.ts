@@ -1,7 +1,7 @@
 // An impersonated session is still the actor's: it counts against their limit, and ends with their
 // logins. It keeps their own login for the way back. The target has an entry that leads to it.
 import type { Authentication } from '../../core/authentication.js';
-import { publishEvent } from '../../core/events.js';
+import { publishChange } from '../../core/events.js';
 import { AccessDeniedException } from '../../core/exceptions.js';
 import { actingName } from '../../core/identity/facts.js';
 import type { NewSession, StoredSession } from '../../stores/session-store.js';
@@ -103,8 +103,8 @@ export function publishImpersonation(
     (user) => user?.facts?.actor && { actor: user.facts.actor.name, target: user.name },
   );
   if (ended?.actor === started?.actor && ended?.target === started?.target) return;
-  if (ended) publishEvent('impersonation', { ...ended, change: 'ended' });
-  if (started) publishEvent('impersonation', { ...started, change: 'started' });
+  if (ended) publishChange('impersonation', { ...ended, change: 'ended' });
+  if (started) publishChange('impersonation', { ...started, change: 'started' });
 }
 
 function actorIn(entry: StoredSession): unknown {

@@ -1,6 +1,5 @@
 import type { FoundUser, UserLookup } from '../../../authentication/user-lookup.js';
-import { SecurityContextHolder } from '../../../core/context-holder.js';
-import { publishEvent } from '../../../core/events.js';
+import { publishChange } from '../../../core/events.js';
 import {
   AuthenticationException,
   BadCredentialsException,
@@ -34,8 +33,7 @@ export function publishLinkChange(
   }: Pick<Link, 'username' | 'provider' | 'issuer' | 'subject'>,
   change: 'linked' | 'unlinked',
 ): void {
-  const { authentication } = SecurityContextHolder.getContext();
-  publishEvent('provider-link', { username, provider, issuer, subject, change, authentication });
+  publishChange('provider-link', { username, provider, issuer, subject, change });
 }
 
 /** Signs in the user whom an identity is linked to. At its first login, `userFor` may name one. */
