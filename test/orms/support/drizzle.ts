@@ -90,7 +90,8 @@ export function openDrizzle(database, url) {
   const db = {
     postgres: () => onPostgres(url, config),
     mysql: () => onMysql(url.split('?')[0], config),
-    sqlite: () => onSqlite(run, undefined, config),
+    // This driver reads `schema` from the second argument, and `casing` from the third.
+    sqlite: () => onSqlite(run, config, config),
   }[database.dialect]();
   return { db, mapping: documents, close: () => db.$client?.end() };
 }
