@@ -113,10 +113,12 @@ export const WAYS_IN = {
     async add(http, world) {
       world.github = await githubStandIn();
       const providers = { id: world.github.provider() };
+      const toUser = () => world.loadUser('ann');
       http.apply(
         oauth2Login({ baseUrl: 'https://app.example.com', providers, toUser, linking: true }),
       );
     },
+    async prepare(browser, world) {
       const { location } = await browser.get('/oauth2/authorization/id');
       world.comeBack = approve(world.github, location, { id: 7 });
     },
@@ -134,6 +136,7 @@ export const WAYS_IN = {
       };
       http.apply(oauth2Login({ baseUrl: 'https://app.example.com', tenantProviders }));
     },
+    async prepare(browser, world) {
       world.comeBack = approve(world.acme, (await browser.get('/oauth2/tenant/acme')).location, {});
     },
     enter: (browser, world) => world.comeBack(browser, JSON_ACCEPT),
