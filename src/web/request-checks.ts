@@ -2,6 +2,7 @@ import type { Authentication } from '../core/authentication.js';
 import { after, type Awaitable, firstResult } from '../core/awaitable.js';
 import { publishEvent } from '../core/events.js';
 import { AccessDeniedException, withoutStack } from '../core/exceptions.js';
+import { log } from '../core/logger.js';
 import type { RequestState } from '../core/scope.js';
 import type { SecurityRequest } from '../core/security-request.js';
 import type { UrlRule, UrlRules } from './authorization/url-rules.js';
@@ -33,20 +34,22 @@ export function passChecks(
   request: HttpRequest,
 ): Awaitable<void> {
   const { authentication } = exchange;
-  let passes = true;
+  let refusing: RequestCheck | undefined;
   // Each is asked: on an open page, a later one may still have something to note.
   const asked = firstResult(checks, (check) =>
     after(check.allows(request, authentication, exchange), (answer) => {
-      passes &&= answer === true;
+      if (answer !== true) refusing ??= check;
     }),
   );
   return after(asked, () => {
-    if (passes) return;
+    if (!refusing) return;
     return after(rules.index.resolve(request, request.readings), (matches) => {
       if (matches.length > 0 && matches.every(({ entry }) => isOpenRule(entry?.target))) return;
       const error = withoutStack(() => new AccessDeniedException());
       const resource = `${request.method} ${request.rawPath}`;
       publishEvent('denied', { authentication, kind: 'request', resource, error });
+      const demand = refusing?.demandOn(request) ?? 'another credential';
+      log('info', `Refused ${resource.slice(0, 200)}: it needs ${demand}.`);
       throw error;
     });
   });
