@@ -100,7 +100,7 @@ test("no route gives another team's owner anything of River Survey, or lets him 
   for (const route of routes) {
     for (const path of new Set([pathIn('river', route), pathIn('orchard', route)])) {
       // Whoever holds an invitation's link is meant to see the team's name.
-      const { token: _, ...withoutLink } = fields;
+      const withoutLink = { ...fields, token: '' };
       const { status, text } = await dev(
         route.method,
         path,

@@ -16,7 +16,7 @@ import {
 } from 'wardkeep/tenants';
 import { withMockTenant, withMockUser } from 'wardkeep/testing';
 import { WebSocket, WebSocketServer } from 'ws';
-import { captureEvents, captureLog, JSON_ACCEPT, listen } from '../web/session/site.js';
+import { captureEvents, captureLog, JSON_ACCEPT, listen, managerFor } from '../web/session/site.js';
 import { as, basic, DENIED, serve, service, someRules, tokenOf, world } from './support.js';
 
 async function withTokens(options = {}) {
@@ -49,11 +49,12 @@ describe('a request that names a tenant', () => {
 
   test('refuses anyone else alike, whether or not the tenant exists', async () => {
     const { get } = await serve(await world());
-    const events = captureEvents('denied');
+    const [events, log] = [captureEvents('denied'), captureLog()];
     const [other, unknown] = [await get('dee', '/t/acme/notes'), await get('dee', '/t/no/notes')];
     expect(other.status).toBe(403);
     expect(unknown.json).toEqual(other.json);
     expect(events[0].resource).toBe('GET /t/acme/notes');
+    expect(log).toContain('Refused GET /t/acme/notes: it needs membership of the tenant.');
     expect((await get(undefined, '/t/acme/notes')).status).toBe(401);
   });
 
@@ -270,6 +271,12 @@ test("a namesake in another realm is not a member of this one's tenants", async 
       await expect(one.details('acme')).rejects.toMatchObject(DENIED);
     }
   });
+  await staff.unchecked.create({ id: 'office', name: 'Office', owner: { username: 'ann' } });
+  await expect(as('ann', () => staff.run('office', () => 1))).rejects.toMatchObject(DENIED);
+  const http = new HttpSecurity().realm('staff').authenticationManager(managerFor()).httpBasic();
+  const { get } = await serve({ http: http.apply(staff) });
+  expect((await get('ann', '/t/office/x')).status).toBe(200);
+  expect((await get('ann', '/t/acme/x')).status).toBe(403);
   expect(() => new HttpSecurity().realm('staff').apply(teams).build()).toThrow('realm: "staff"');
 });
 

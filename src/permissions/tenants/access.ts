@@ -35,8 +35,7 @@ export function mayEnter(
   // A key that was made for something else must not pass for a member of its owner's tenants.
   const isForTenants = facts.tenant !== undefined || Boolean(facts.tenantAuthorities?.length);
   if (facts.delegated === true && !isForTenants) return false;
-  // A job's or a test's token names no realm, and a chain's always names its own.
-  return (facts.realm ?? realm) === realm && (facts.tenant ?? id) === id;
+  return facts.realm === realm && (facts.tenant ?? id) === id;
 }
 
 /** The tenant as this caller may use it now, or undefined. It makes at most one query. */

@@ -91,8 +91,8 @@ class TenantService implements Tenants {
     checkOptions('create', tenant, ['id', 'name']);
     const { settings } = this.#registry;
     const caller = callerInPerson();
-    if (factsOf(caller).tenant !== undefined || !mayEnter(settings, caller, ''))
-      throw new AccessDeniedException();
+    const { tenant: tiedTo, realm } = factsOf(caller);
+    if (tiedTo !== undefined || realm !== settings.realm) throw new AccessDeniedException();
     const email = normalizeEmail(await settings.calls.ask(() => settings.verifiedEmail(caller)));
     return this.#registry.create(tenant, { username: caller.name, email });
   }
