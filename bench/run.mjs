@@ -1,4 +1,4 @@
-// npm run bench [-- PART... --rounds N --framework NAME]. See docs/performance.md.
+// npm run bench [-- PART... --rounds N --framework NAME]. See docs/evidence/performance.md.
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { accountTiming } from './accounts.mjs';

@@ -7,15 +7,15 @@ const folder = '.cache/doc-samples';
 rmSync(folder, { recursive: true, force: true });
 mkdirSync(folder, { recursive: true });
 
-const pages = [
-  '.',
-  'docs',
-  ...readdirSync('examples').map((name) => join('examples', name)),
-].flatMap((place) =>
-  readdirSync(place)
+const pagesIn = (place, recursive = false) =>
+  readdirSync(place, { recursive })
     .filter((name) => name.endsWith('.md'))
-    .map((name) => join(place, name)),
-);
+    .map((name) => join(place, name));
+const pages = [
+  ...pagesIn('.'),
+  ...pagesIn('docs', true),
+  ...readdirSync('examples').flatMap((name) => pagesIn(join('examples', name))),
+];
 const problems = [];
 const samples = new Map();
 const programs = new Map();

@@ -1,4 +1,4 @@
-// npm run soak [-- --minutes N --seed TEXT --pace N]. See docs/soak.md.
+// npm run soak [-- --minutes N --seed TEXT --pace N]. See docs/evidence/soak.md.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { apiTraffic } from './api-traffic.mjs';

@@ -1,11 +1,12 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { manualPage } from '../support/manual.js';
 
 const root = join(import.meta.dirname, '../..');
 
 /** The first sample after a heading of a Markdown page. */
 export function sampleIn(page, heading) {
-  const [, text] = readFileSync(join(root, page), 'utf8').split(`# ${heading}\n`);
+  const [, text] = manualPage(page).split(`# ${heading}\n`);
   return /^```[jt]s\n(.*?)^```/ms.exec(text)[1];
 }
 
@@ -15,7 +16,7 @@ export async function importSample(page, heading) {
   mkdirSync(join(root, '.cache'), { recursive: true });
   const folder = mkdtempSync(join(root, '.cache/account-samples-'));
   try {
-    writeFileSync(join(folder, 'sample.ts'), sampleIn(`docs/${page}`, heading));
+    writeFileSync(join(folder, 'sample.ts'), sampleIn(page, heading));
     return await import(join(folder, 'sample.ts'));
   } finally {
     rmSync(folder, { recursive: true });

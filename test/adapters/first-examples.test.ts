@@ -1,6 +1,6 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -8,6 +8,7 @@ import ts from 'typescript';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { listen } from '../support/frameworks/routes.js';
+import { manualPage } from '../support/manual.js';
 import { as, send, statusOf } from './client.js';
 
 const root = join(import.meta.dirname, '../..');
@@ -18,7 +19,7 @@ afterAll(() => rmSync(folder, { recursive: true }));
 
 /** The first sample after a heading, as JavaScript. */
 function sample(page, heading) {
-  const [, text] = readFileSync(join(root, 'docs', page), 'utf8').split(`# ${heading}\n`);
+  const [, text] = manualPage(page).split(`# ${heading}\n`);
   const [, language, code] = /^```([jt]s)\n(.*?)^```/ms.exec(text);
   const compilerOptions = { target: 'es2022', module: 'es2022', experimentalDecorators: true };
   return language === 'js' ? code : ts.transpileModule(code, { compilerOptions }).outputText;
@@ -73,7 +74,7 @@ test('the first example of a test passes', async () => {
 });
 
 test("the README's example signs a browser in", async () => {
-  const { port } = await start(sample('../README.md', 'Your own users, and rules'));
+  const { port } = await start(sample('README.md', 'Your own users, and rules'));
   const open = (path, options) =>
     fetch(`http://127.0.0.1:${port}${path}`, { redirect: 'manual', ...options });
   const cookieOf = (response) => ({ cookie: response.headers.getSetCookie()[0].split(';')[0] });

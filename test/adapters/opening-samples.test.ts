@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { manualPage } from '../support/manual.js';
 
 test.each([
   ['next', 'Next.js'],
@@ -10,8 +10,8 @@ test.each([
   ['socket-io', 'socket.io and Nest gateways'],
   ['websockets', 'WebSockets'],
   ['frameworks', 'NestJS'],
-])('docs/%s.md reaches a signed-in name on %s in at most 15 lines', (page, heading) => {
-  const text = readFileSync(new URL(`../../docs/${page}.md`, import.meta.url), 'utf8');
+])('%s.md reaches a signed-in name on %s in at most 15 lines', (page, heading) => {
+  const text = manualPage(`${page}.md`);
   const [section] = text.split(`# ${heading}\n`)[1].split(/^## /m);
   const code = [...section.matchAll(/^```(?:jsx?|ts|svelte)\n([^]*?)\n```/gm)]
     .map(([, block]) => block)
@@ -22,7 +22,7 @@ test.each([
 });
 
 test('the move from Passport starts with at most 15 lines', () => {
-  const text = readFileSync(new URL('../../docs/from-passport.md', import.meta.url), 'utf8');
+  const text = manualPage('from-passport.md');
   const [, code] = /^```[jt]s\n([^]*?)\n```/m.exec(text);
   expect(code.split('\n').length).toBeLessThanOrEqual(15);
 });

@@ -15,7 +15,10 @@ import {
   tokenInPage,
 } from '../web/session/site.js';
 
-const PAGE = readFileSync(new URL('../../docs/login-mechanisms.md', import.meta.url), 'utf8');
+const PAGE = readFileSync(
+  new URL('../../docs/concepts/login-mechanisms.md', import.meta.url),
+  'utf8',
+);
 const [MECHANISM, POLICY] = [...PAGE.matchAll(/^```ts\n(.*?)^```/gms)].map(([, code]) => code);
 const CACHE = fileURLToPath(new URL('../../.cache', import.meta.url));
 

@@ -1,4 +1,4 @@
-// The limits of docs/limits.md, at their last accepted size and one past it. Those of path
+// The limits of docs/reference/limits.md, at their last accepted size and one past it. Those of path
 // segments, expressions and LDAP groups are tested with their topics.
 import { createHmac, generateKeyPairSync } from 'node:crypto';
 import { createServer } from 'node:http';

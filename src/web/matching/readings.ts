@@ -5,7 +5,7 @@ export interface PathSegment {
   readonly spelled: string;
 }
 
-/** One way in which a router might take a path. See docs/url-rules.md. */
+/** One way in which a router might take a path. See docs/tasks/permissions/url-rules.md. */
 export interface Reading {
   readonly segments: readonly PathSegment[];
   readonly endsWithSlash: boolean;

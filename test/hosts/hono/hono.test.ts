@@ -40,7 +40,9 @@ describe.each([
   });
 
   test("runs the manual's sample, which has at most 15 lines", async () => {
-    const [, sample] = /```js\n(.*?)```/s.exec(readFileSync('docs/bun-and-workers.md', 'utf8'));
+    const [, sample] = /```js\n(.*?)```/s.exec(
+      readFileSync('docs/tasks/hosts/bun-and-workers.md', 'utf8'),
+    );
     expect(sample.trimEnd().split('\n').length).toBeLessThanOrEqual(15);
     writeFileSync(join(folder, 'sample.js'), sample);
     const { url } = await serve('./sample.js');
