@@ -69,7 +69,8 @@ async function deviceHtml(device: SessionInformation, action: string): Promise<H
   );
   const time = `${lastAccessedAt.toISOString().slice(0, 16).replace('T', ' ')} UTC`;
   const details = [remoteAddress, current ? text('this_device') : time].filter(Boolean).join(' · ');
-  const label = html`<p>${names.join(', ') || text('unknown_device')}<br><span class="quiet">${details}</span></p>`;
+  const borrowed = device.impersonation && text('impersonated_device', { ...device.impersonation });
+  const label = html`<p>${borrowed ?? (names.join(', ') || text('unknown_device'))}<br><span class="quiet">${details}</span></p>`;
   return formHtml(
     { action, fields: [], submit: text(current ? 'sign_out' : 'sign_out_device') },
     { hidden: { handle }, extra: label, secondary: true },

@@ -86,7 +86,10 @@ export class PassportBridge implements LoginListener {
   }
 
   async loggedIn(context: LoginContext, { sameUser }: CompletedLogin): Promise<void> {
-    if (!sameUser && context.mechanism !== 'passport') await this.loggedOut(context);
+    if (sameUser || context.mechanism === 'passport') return;
+    await this.loggedOut(context);
+    // An impersonated session keeps the actor's values, and Passport's login has just ended.
+    if (linkOf(context)) await context.session.set(LINK, undefined);
   }
 
   async loggedOut(context: LoginContext): Promise<void> {
