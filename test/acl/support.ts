@@ -1,9 +1,9 @@
-import { SecurityContextHolder } from 'wardkeep';
+import { SecurityContextHolder, UsernamePasswordAuthenticationToken } from 'wardkeep';
 import { AclService } from 'wardkeep/acl';
 import { migrate } from 'wardkeep/sql';
-import { tokenOf } from '../gate/ways-in.js';
 
-export const user = (username, ...authorities) => tokenOf({ username, authorities });
+export const user = (username, ...authorities) =>
+  UsernamePasswordAuthenticationToken.authenticated({ username, authorities }, null, authorities);
 export const as = (caller, action) =>
   SecurityContextHolder.run(typeof caller === 'string' ? user(caller) : caller, action);
 export const doc = (id) => ({ type: 'Document', id });

@@ -1,4 +1,3 @@
-import type { Authentication } from '../../core/index.js';
 import { browserPath, defineMessages, formHtml, html, sendPage } from '../../plugin/index.js';
 import { PATHS } from './options.js';
 
@@ -55,7 +54,7 @@ export async function sendStartPage(
 export async function sendExitPage(
   routePrefix: string,
   actor: string,
-  { name: target }: Authentication,
+  target: string,
 ): Promise<void> {
   const form = await formHtml({
     action: routePrefix + PATHS.exit,

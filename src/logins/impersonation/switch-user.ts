@@ -6,6 +6,7 @@ import {
   withFacts,
 } from '../../core/index.js';
 import {
+  accountLabel,
   type ChainBuilder,
   factsOf,
   isScript,
@@ -107,7 +108,8 @@ function statusPage(
       const { authentication: user, wantsJson, response } = context;
       const actor = user?.facts?.actor;
       if (user && actor) {
-        if (!wantsJson) return sendExitPage(routePrefix, actor.name, user);
+        const own = context.actorLogin ? accountLabel(context.actorLogin) : actor.name;
+        if (!wantsJson) return sendExitPage(routePrefix, own, accountLabel(user));
         const until = actor.until === undefined ? undefined : new Date(actor.until);
         return response.send(200, {
           impersonation: { actor: actor.name, target: user.name, until },

@@ -81,6 +81,8 @@ export function filterSql(
     return numberFrom === 0 ? '?' : `$${numberFrom + index}`;
   };
   const exact = EXACT[dialect];
+  // Left to choose, SQLite starts from all the ACLs of the type.
+  const then = dialect === 'sqlite' ? 'cross join' : 'join';
   // The typed id lets an index find the row, and the text makes the match exact.
   const ours = idType ? `(${column}, ${exact(column)})` : exact(column);
   const theirs = `${idType ? `${TYPED_ID[dialect][idType]}, ` : ''}${exact(STORED_ID)}`;
@@ -97,8 +99,8 @@ export function filterSql(
       where s.id is null and o.entries_inheriting = true and g.depth < ${maxDepth})
     select ${theirs}
     from acl_granted g
-    join acl_object_identity o on o.id = g.id
-    join acl_class c on c.id = o.object_id_class
+    ${then} acl_object_identity o on o.id = g.id
+    ${then} acl_class c on c.id = o.object_id_class
     where c.class = ${bind(type)} and ${exact('c.class')} = ${exact(bind(type))}))`;
   return { sql, parameters };
 }
