@@ -91,6 +91,17 @@ describe('a change of password', () => {
     expect((await site.newMails()).map(({ kind }) => kind)).toEqual(['password-changed']);
   });
 
+  it('signs out a browser that was only remembered', async () => {
+    const { site } = await signedIn({}, { add: (http) => http.rememberMe() });
+    const browser = await site.signedIn(ANN, PASSWORD, { 'remember-me': true });
+    browser.jar.delete('SESSION');
+    expect(
+      (await post(browser, '/account/password', { currentPassword, password: NEW_PASSWORD }))
+        .status,
+    ).toBe(200);
+    expect([(await browser.get('/login')).status, await statusOf(browser)]).toEqual([200, 401]);
+  });
+
   it('by the method is refused to a key, an impersonator and a namesake of another realm', async () => {
     const { site, username } = await signedIn();
     const user = authenticationOf(await site.accounts.loadUserByUsername(username));

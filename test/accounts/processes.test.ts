@@ -16,11 +16,12 @@ onEachEngine(
       const origins = await Promise.all(
         children.map(async (child) => (await once(child, 'message'))[0]),
       );
-      const browsers = [...origins, ...origins].map((origin) => new Browser(origin));
       const race = async (path, bodyOf) =>
-        (await Promise.all(browsers.map((one, n) => post(one, path, bodyOf(n))))).map(
-          ({ status }) => status,
-        );
+        (
+          await Promise.all(
+            [...origins, ...origins].map((origin, n) => post(new Browser(origin), path, bodyOf(n))),
+          )
+        ).map(({ status }) => status);
       const newTokens = async () =>
         (await Promise.all(origins.map((origin) => new Browser(origin).get('/mails')))).flatMap(
           ({ json }) => json.map(tokenIn),
@@ -43,7 +44,7 @@ onEachEngine(
         PASSWORD,
       );
 
-      await post(browsers[0], '/password/forgot', { email: ANN });
+      await post(new Browser(origins[0]), '/password/forgot', { email: ANN });
       const [token] = await newTokens();
       await expectOneWinner(
         await race('/password/reset', (n) => ({ token, password: `${NEW_PASSWORD} ${n}` })),

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { hashSecret } from 'wardkeep/plugin';
 import { advanceClock } from '../web/session/clock.js';
-import { HTML } from '../web/session/site.js';
+import { HTML, noticeInPage } from '../web/session/site.js';
 import {
   accountsSite,
   ANN,
@@ -41,6 +41,17 @@ describe('a reset', () => {
     for (const one of [token, other])
       expect((await reset(PASSWORD, one)).json.code).toBe('link_invalid');
     expect((await site.newMails()).map(({ kind }) => kind)).toEqual(['password-changed']);
+  });
+
+  it('leads a browser that was signed in straight to the login page', async () => {
+    const { site, token } = await withLink();
+    const browser = await site.signedIn();
+    const form = { token, password: NEW_PASSWORD, _csrf: await browser.token() };
+    const page = await browser.get((await browser.postForm('/password/reset', form)).location);
+    expect([page.status, noticeInPage(page.text)]).toEqual([
+      200,
+      expect.stringContaining('is saved'),
+    ]);
   });
 
   it('keeps the link when the new password is refused', async () => {

@@ -138,12 +138,14 @@ async function changeOwn(
   changes: AccountChanges,
   announce: () => void,
 ): Promise<void> {
+  const hadSession = await hasSession(user.name);
   // A remembered login rests on a cookie, which is about to be revoked.
-  const stays = trustLevel(user) === 'full' && (await hasSession(user.name));
+  const stays = hadSession && trustLevel(user) === 'full';
   if (!(await changeCredentials(parts, account, changes, stays)))
     throw new AccountException('account_changed');
   announce();
   if (stays) await login(changes.email === undefined ? user : withEmail(user, changes.email));
+  else if (hadSession) await logout();
 }
 
 async function hasSession(username: string): Promise<boolean> {

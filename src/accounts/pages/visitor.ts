@@ -1,5 +1,6 @@
 // The pages of people who are not signed in.
 import type { ChainBuilder, EndpointContext } from '../../plugin/index.js';
+import { logout } from '../../web/index.js';
 import { AccountException } from '../account-exception.js';
 import { LINK_PATHS } from '../links.js';
 import { text } from '../messages.js';
@@ -161,8 +162,10 @@ function addReset(parts: Parts, chain: ChainBuilder): void {
         email,
       };
     },
-    async submit({ field, loginPage }, token) {
-      await resetPassword(parts, { token, password: field('password') });
+    async submit({ field, loginPage, sessionLogin }, token) {
+      const { username } = await resetPassword(parts, { token, password: field('password') });
+      // Or its next request would be told that somebody else had ended its session.
+      if (sessionLogin?.name === username) await logout();
       return `${loginPage}?done=password-reset`;
     },
   });
