@@ -38,6 +38,11 @@ export async function createTables(url, { exact = false } = {}) {
   const database = await openDatabase(url);
   const { dialect } = database;
   const text = (exact ? EXACT : BLIND)[dialect];
+  if (dialect === 'sqlite') {
+    // test/orms has a second copy of SQLite, and two copies in a process cannot share a WAL file.
+    await database.query('pragma journal_mode = delete');
+    await database.query('pragma synchronous = off');
+  }
   let status = text;
   if (dialect === 'postgres' && !exact) {
     await database.query(
