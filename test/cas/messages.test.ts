@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { beforeEach, describe, expect, it } from 'vitest';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { HttpSecurity, SecurityContextHolder } from 'wardkeep';
 import { casLogin } from 'wardkeep/cas';
 // Their public entry needs a login for each input.
@@ -113,6 +113,22 @@ describe("the server's answer", () => {
     await signIn();
     const { factors } = (await browser.get('/facts')).json;
     expect(factors).toEqual([{ kind: 'cas', at: Date.UTC(2020, 0, 2, 3, 4, 5, 6) }]);
+  });
+
+  it('without a date, makes the factor newer only if the password was asked for', async () => {
+    const { cas, browser, signIn } = await siteWith();
+    const provedAt = async () => (await browser.get('/facts')).json.factors[0].at;
+    await signIn();
+    const first = await provedAt();
+    vi.spyOn(Date, 'now').mockReturnValue(first + 60_000);
+    await signIn('ST-2');
+    expect(await provedAt()).toBe(first);
+
+    const { location } = await browser.get('/login/cas');
+    const { search } = new URL(new URL(location).searchParams.get('service'));
+    await browser.get(`/login/cas${search}&ticket=ST-3`);
+    expect(cas.requests.at(-1)).toMatch(/&renew=true$/);
+    expect(await provedAt()).toBeGreaterThanOrEqual(first + 60_000);
   });
 
   it('signs nobody in if toUser gives nothing', async () => {

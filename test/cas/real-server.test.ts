@@ -45,7 +45,9 @@ describe.skipIf(!hasCas)('with django-cas-server', () => {
     const page = await there.get(pathIn(url));
     if (page.location) return { back: pathIn(page.location), wasAsked: false };
     const hidden = page.text.matchAll(/type="hidden" name="(\w+)" value="([^"]*)"/g);
-    const fields = Object.fromEntries([...hidden].map(([, name, value]) => [name, value]));
+    const fields = Object.fromEntries(
+      [...hidden].map(([, name, value]) => [name, value.replaceAll('&amp;', '&')]),
+    );
     const answer = await there.postForm('/cas/login', {
       ...fields,
       username: 'ann',
@@ -116,6 +118,24 @@ describe.skipIf(!hasCas)('with django-cas-server', () => {
     const [browser, there] = [(await application()).browser(), atServer()];
     await signIn(browser, there);
     expect(await signIn(browser, there)).toMatchObject({ wasAsked: true, location: '/' });
+  });
+
+  it('signs in two tabs that left together, each to its own page', async () => {
+    const [browser, there] = [(await application()).browser(), atServer()];
+    const left = [];
+    for (const page of ['/a', '/b']) left.push(await browser.get(`/login/cas?continue=${page}`));
+    const landed = [];
+    for (const { location } of left) {
+      landed.push((await browser.get((await visit(location, there)).back)).location);
+    }
+    expect(landed).toEqual(['/a', '/b']);
+  });
+
+  it('refuses a step-up from which the browser has dropped renew', async () => {
+    const [browser, there] = [(await application()).browser(), atServer()];
+    await signIn(browser, there);
+    const { back } = await visit((await leave(browser)).replace('&renew=true', ''), there);
+    expect((await browser.get(back, JSON_ACCEPT)).status).toBe(401);
   });
 
   it("a logout at the server ends that browser's session in every process, and no other", async () => {

@@ -28,6 +28,9 @@ export interface FlowSettings {
 /** Names the factor, the provider to policies, and the session's value that marks a CAS login. */
 export const CAS = 'cas';
 
+/** In the service URL of a login for which the server was told to ask for the password. */
+const STEP_UP = 'step-up';
+
 /**
  * A browser's way to the CAS server and back. CAS has no `state`, but it ties a ticket to the whole
  * service URL. So that URL carries one, and a ticket is good only in the browser that asked for it.
@@ -42,10 +45,11 @@ export class LoginFlow {
 
   /** Sends the browser to the server. */
   async start(context: LoginContext): Promise<undefined> {
-    const { server } = this.#settings;
-    const renew = this.#mustRenew(context);
+    const { server, renew } = this.#settings;
+    // Coming here again is a step-up, which the server's own session must not answer in silence.
+    const isStepUp = heldSince(context) !== undefined;
     const url = await this.#pending.start(context, server.url, async ({ state }) =>
-      server.loginUrl(this.#service(state), renew),
+      server.loginUrl(this.#service(state, isStepUp), renew || isStepUp),
     );
     context.response.redirect(url);
   }
@@ -63,13 +67,17 @@ export class LoginFlow {
     }
     const ticket = query.get('ticket');
     if (!isTicket(ticket)) throw new BadCredentialsException('The request has no usable ticket');
+    // Not by the session, which another tab may have signed in since this one left.
+    const isStepUp = query.has(STEP_UP);
+    const service = this.#service(pending.state, isStepUp);
     // A browser can drop `renew` on its way out, so the server is asked to bear it out.
-    const renew = this.#mustRenew(context);
+    const renew = this.#settings.renew || isStepUp;
     let provedAt: number | undefined;
     const authentication = await users(async () => {
-      const validation = await server.validate(this.#service(pending.state), ticket, renew);
+      const validation = await server.validate(service, ticket, renew);
       const { claims } = validation;
-      provedAt = renew ? undefined : authenticationTime(validation);
+      // Without the password, a factor that the session holds gets no newer than the server says.
+      provedAt = renew ? undefined : (authenticationTime(validation) ?? heldSince(context));
       context.set(PROVIDER_CLAIMS, { provider: CAS, claims });
       return { ...validation, authorities: authoritiesIn(claims) };
     });
@@ -90,14 +98,13 @@ export class LoginFlow {
     return { issuer: JSON.stringify([CAS, this.#settings.server.url]), id: ticket };
   }
 
-  /** Coming here again is a step-up, which the server's own session must not answer in silence. */
-  #mustRenew({ sessionLogin }: LoginContext): boolean {
-    const isRepeated = sessionLogin?.facts?.factors.some(({ kind }) => kind === CAS) === true;
-    return this.#settings.renew || isRepeated;
-  }
-
-  #service(state: string): string {
+  #service(state: string, isStepUp: boolean): string {
     const { origin, path } = this.#settings;
-    return `${origin}${browserPath(path)}?state=${state}`;
+    return `${origin}${browserPath(path)}?state=${state}${isStepUp ? `&${STEP_UP}=1` : ''}`;
   }
+}
+
+/** When the session's user gave this factor, if they have. */
+function heldSince({ sessionLogin }: LoginContext): number | undefined {
+  return sessionLogin?.facts?.factors.find(({ kind }) => kind === CAS)?.at;
 }
