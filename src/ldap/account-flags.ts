@@ -29,7 +29,11 @@ const WINDOWS_EPOCH_MS = Date.UTC(1601, 0);
 const TICKS_PER_MS = 10_000;
 
 /** Reads the flags of Active Directory, OpenLDAP's password policy, and 389 Directory Server. */
-export function accountFlags(entry: Entry): AccountFlags {
+export function accountFlags(entry: Entry, isActiveDirectory: boolean): AccountFlags {
+  // Every account there has it, so it is hidden, and the account may well be disabled.
+  if (isActiveDirectory && textValues(entry, CONTROL).length === 0) {
+    throw new Error(`Let managerDn read ${CONTROL} of "${entry.dn}".`);
+  }
   const numberIn = (attribute: string): number => {
     const [value = '0'] = textValues(entry, attribute);
     if (/^-?\d+$/.test(value)) return Number(value);

@@ -31,6 +31,7 @@ export function ldapUserDetailsService(
   const mapper = new PrincipalMapper(options, finder.nameAttribute);
   const selection = mapper.selection([...groups.userAttributes, ...FLAG_ATTRIBUTES]);
   const timeoutMs = integerOption('timeoutMs', options.timeoutMs, 5000);
+  const isActiveDirectory = options.activeDirectoryDomain !== undefined;
   const directory = new Directory(servers, options);
 
   async function lookUp(username: string): Promise<LdapUser | undefined> {
@@ -44,7 +45,7 @@ export function ldapUserDetailsService(
     if (!found) return undefined;
     const mapped = mapper.map(found.entry, found.groups);
     const principal = await withTimeout('toAuthorities', timeLeft(deadline), mapped);
-    return { ...principal, ...accountFlags(found.entry) };
+    return { ...principal, ...accountFlags(found.entry, isActiveDirectory) };
   }
 
   return {

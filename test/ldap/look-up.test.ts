@@ -4,6 +4,7 @@ import { ldapUserDetailsService } from 'wardkeep/ldap';
 import { captureLog } from '../support/guarded-server.js';
 import { hasSlapd } from '../support/servers/slapd.js';
 import { byPattern, bySearch, GROUPS, ODD_NAMES, startCompany, unavailable } from './company.js';
+import { mockDirectory } from './mock-directory.js';
 
 describe.skipIf(!hasSlapd)('ldapUserDetailsService', () => {
   let server;
@@ -62,4 +63,16 @@ describe.skipIf(!hasSlapd)('ldapUserDetailsService', () => {
 it('needs a manager account for Active Directory', () => {
   const options = { url: 'ldap://127.0.0.1', activeDirectoryDomain: 'corp.example.test' };
   expect(() => ldapUserDetailsService(options)).toThrow(ConfigurationError);
+});
+
+it('does not take a hidden userAccountControl for an enabled account', async () => {
+  const load = async (flags) => {
+    const entry = { dn: 'CN=Alice,dc=corp,dc=test', sAMAccountName: 'alice', ...flags };
+    const { url } = await mockDirectory({ search: () => [entry] });
+    const manager = { managerDn: 'reader@corp.test', managerPassword: 'throwaway' };
+    const options = { url, activeDirectoryDomain: 'corp.test', ...manager, timeoutMs: 20_000 };
+    return ldapUserDetailsService(options).loadUserByUsername('alice');
+  };
+  expect(await load({ userAccountControl: '512' })).toMatchObject({ enabled: true });
+  await expect(load({})).rejects.toMatchObject(unavailable(/read userAccountControl/));
 });
