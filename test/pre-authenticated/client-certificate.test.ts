@@ -1,11 +1,12 @@
-import { X509Certificate } from 'node:crypto';
+import { constants, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createSecureServer } from 'node:http2';
-import { createServer } from 'node:https';
+import { Agent, createServer, request } from 'node:https';
 import { json } from 'node:stream/consumers';
 import { getRequestListener } from '@hono/node-server';
 import fc from 'fast-check';
 import { beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { HttpSecurity, inMemoryStores } from 'wardkeep';
 import { secure as secureFetch } from 'wardkeep/fetch';
 import { secure } from 'wardkeep/node';
 import { clientCertificateLogin } from 'wardkeep/pre-authenticated';
@@ -16,10 +17,12 @@ import { certificateFor, hasOpenssl } from '../support/servers/certificate-autho
 import { hasNginx, startNginx } from '../support/servers/nginx.js';
 import {
   caller,
+  captureEvents,
   captureLog,
   HTML,
   JSON_ACCEPT,
   listen,
+  managerFor,
   siteSecurity,
   startSite,
 } from '../web/session/site.js';
@@ -80,6 +83,50 @@ describe.skipIf(!hasOpenssl)('clientCertificateLogin', () => {
       expect(await open()).toContain('SESSION=');
       expect((await overTls(url, { ...bob, headers: { cookie: await open() } })).user).toBe('bob');
       expect((await overTls(url, { headers: { cookie: await open() } })).status).toBe(401);
+    });
+
+    it('keeps the session when a request is cancelled, but does not serve that request', async () => {
+      const served = [];
+      const guarded = secure((req, res) => {
+        served.push(req.url);
+        whoIsCalling(req, res);
+      }, security().build());
+      let judged;
+      const url = await serveTls(ca.cert, (req, res) => {
+        if (!req.url.endsWith('?slow')) return guarded(req, res);
+        judged = once(req.socket, 'close').then(() => guarded(req, res));
+        cancelled.destroy();
+      });
+      const logins = captureEvents('login');
+      const { cookie } = await overTls(url, { ...ann, headers: HTML });
+      const options = { ...ann, rejectUnauthorized: false, headers: { ...HTML, cookie } };
+      const cancelled = request(`${url}?slow`, options).end();
+      await once(cancelled, 'error');
+      await judged;
+      expect((await overTls(url, options)).user).toBe('ann');
+      expect(logins).toHaveLength(1);
+      expect(served).toEqual(['/private', '/private']);
+    });
+
+    it("drops the server's approval when a later handshake on the connection fails", async () => {
+      const guarded = secure(whoIsCalling, security().build());
+      const url = await serveTls(ca.cert, (req, res) => {
+        if (!req.url.endsWith('?again')) return guarded(req, res);
+        req.socket.setKeyCert({ ...server, ca: otherCa.cert });
+        req.socket.renegotiate({ requestCert: true }, () => res.end('{}'));
+      });
+      const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+      onTestFinished(() => agent.destroy());
+      // A resumed handshake would send no certificate.
+      const options = {
+        ...ann,
+        agent,
+        maxVersion: 'TLSv1.2',
+        secureOptions: constants.SSL_OP_NO_TICKET,
+      };
+      expect((await overTls(url, options)).user).toBe('ann');
+      await overTls(`${url}?again`, options);
+      expect((await overTls(url, options)).status).toBe(401);
     });
 
     it('works under a Fetch handler', async () => {
@@ -167,6 +214,24 @@ describe.skipIf(!hasOpenssl)('clientCertificateLogin', () => {
       expect(await browser.user()).toBe('ann');
       now.mockReturnValue(end + 1000);
       expect(await browser.user()).toBeNull();
+    });
+
+    it('ends a session when its authority is taken out of `ca`', async () => {
+      const stores = inMemoryStores();
+      const siteTrusting = (...trusted) =>
+        startSite(
+          new HttpSecurity({ stores })
+            .authenticationManager(managerFor())
+            .apply(clientCertificateLogin({ ...viaProxy, ca: trusted.map(({ cert }) => cert) })),
+        );
+      const browser = (await siteTrusting(ca, otherCa)).browser();
+      const headers = { ...HTML, 'x-client-cert': escaped(stranger) };
+      await browser.get('/private', headers);
+      const cookie = `SESSION=${browser.jar.get('SESSION')}`;
+      const statusAt = async ({ origin }) =>
+        (await fetch(`${origin}/private`, { headers: { ...headers, cookie } })).status;
+      expect(await statusAt(await siteTrusting(otherCa))).toBe(200);
+      expect(await statusAt(await siteTrusting(ca))).toBe(401);
     });
 
     it.each([

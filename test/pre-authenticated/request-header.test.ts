@@ -117,6 +117,19 @@ describe('the name', () => {
     },
   );
 
+  it.each(['(null)', '{http.reverse_proxy.header.Remote-User}', '{http.auth.user.id}'])(
+    'is nobody if the proxy, having no user, sends %s',
+    async (value) => {
+      expect((await ask(await siteWith(anyone), { 'x-user': value })).status).toBe(401);
+      const toUser = ({ name, attributes }) => ({
+        username: attributes.Team ?? name,
+        authorities: [],
+      });
+      const site = await siteWith({ ...LOOPBACK, attributeHeaders: ['Team'], toUser });
+      expect((await ask(site, { 'x-user': 'ann', team: value })).json.user).toBe('ann');
+    },
+  );
+
   it('is read as UTF-8', async () => {
     const bytes = Buffer.from('张伟').toString('latin1');
     expect((await ask(await siteWith(anyone), { 'x-user': bytes })).json.user).toBe('张伟');
@@ -147,6 +160,18 @@ describe('sessions', () => {
     const browser = site.browser({ 'x-user': 'ann' });
     for (let count = 0; count < 3; count++) expect(await browser.user()).toBe('ann');
     expect(logins).toHaveLength(1);
+  });
+
+  it("are not opened by another site's image or frame, which would displace the user's", async () => {
+    const http = siteSecurity().sessionManagement({ maximumSessions: 1 });
+    const site = await startSite(http.apply(loginWith(LOOPBACK)), routes);
+    const browser = site.browser({ 'x-user': 'ann' });
+    const fromElsewhere = (dest) => ({ 'sec-fetch-site': 'cross-site', 'sec-fetch-dest': dest });
+    await browser.get('/note', fromElsewhere('document'));
+    for (const dest of ['image', 'iframe']) {
+      expect((await ask(site, { 'x-user': 'ann', ...fromElsewhere(dest) })).json.user).toBe('ann');
+    }
+    expect((await browser.get('/read')).json?.note).toBe('of ann');
   });
 
   it("give a changed user nothing of the earlier one's", async () => {

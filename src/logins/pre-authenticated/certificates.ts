@@ -1,5 +1,5 @@
 import { X509Certificate } from 'node:crypto';
-import { BadCredentialsException, ConfigurationError } from '../../core/index.js';
+import { ConfigurationError } from '../../core/index.js';
 
 const MAX_HEADER_LENGTH = 16 * 1024;
 const PEM = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
@@ -47,35 +47,29 @@ export function certificateInHeader(value: string): X509Certificate | undefined 
   }
 }
 
-/** Whether the present time lies in a certificate's period of validity. */
-export function isCurrent({ validFrom, validTo }: X509Certificate): boolean {
+function isCurrent({ validFrom, validTo }: X509Certificate): boolean {
   const now = Date.now();
   return Date.parse(validFrom) <= now && now <= Date.parse(validTo);
 }
 
 /**
- * Refuses a certificate that none of `authorities` has signed. Whoever ended TLS has checked it too,
- * but may trust more: Node's default is every public authority.
+ * Why a certificate is no good, if it is not. Whoever ended TLS has checked it too, but may trust
+ * more than `authorities`: Node's default is every public authority.
  */
-export function checkCertificate(
+export function faultOf(
   certificate: X509Certificate,
   authorities: readonly X509Certificate[],
-): void {
+): string | undefined {
   const isIssuer = (authority: X509Certificate): boolean =>
     isCurrent(authority) &&
     certificate.checkIssued(authority) &&
     certificate.verify(authority.publicKey);
-  if (!authorities.some(isIssuer)) {
-    throw new BadCredentialsException('No current authority in ca has issued the certificate');
-  }
-  if (!isCurrent(certificate)) {
-    throw new BadCredentialsException('The certificate has expired, or is not yet valid');
-  }
+  if (!authorities.some(isIssuer)) return 'No current authority in ca has issued the certificate';
+  if (!isCurrent(certificate)) return 'The certificate has expired, or is not yet valid';
   // Node's `keyUsage` is the extended key usage, which a certificate need not have.
   const purposes = certificate.keyUsage as readonly string[] | undefined;
-  if (certificate.ca || purposes?.includes(CLIENT_AUTHENTICATION) === false) {
-    throw new BadCredentialsException('The certificate is not for client authentication');
-  }
+  const isForClients = !certificate.ca && purposes?.includes(CLIENT_AUTHENTICATION) !== false;
+  return isForClients ? undefined : 'The certificate is not for client authentication';
 }
 
 /** The subject's most specific common name. Active Directory's have two: `CN=Users`, then the user's. */

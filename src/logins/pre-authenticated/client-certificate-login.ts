@@ -11,10 +11,9 @@ import {
 import {
   authoritiesOption,
   certificateInHeader,
-  checkCertificate,
   commonNameOf,
   emailOf,
-  isCurrent,
+  faultOf,
 } from './certificates.js';
 import { checkedName, type Credential, preAuthenticated } from './mechanism.js';
 import {
@@ -53,14 +52,17 @@ export function clientCertificateLogin(options: ClientCertificateLoginOptions): 
   checkOptions(FEATURE, options, [...OPTIONS, ...PROXY_OPTIONS]);
   const authorities = authoritiesOption(options.ca);
   const nameOf = nameReader(options.usernameFrom);
-  const read = certificateReader(options, (certificate) => ({
-    // A session must not outlast its certificate.
-    key: `${certificate.fingerprint256} ${isCurrent(certificate)}`,
-    verify() {
-      checkCertificate(certificate, authorities);
-      return { name: checkedName(nameOf(certificate), 'The certificate'), certificate };
-    },
-  }));
+  const read = certificateReader(options, (certificate) => {
+    const fault = faultOf(certificate, authorities);
+    return {
+      // A session must not outlast its certificate, or the trust in its authority.
+      key: `${certificate.fingerprint256} ${fault === undefined}`,
+      verify() {
+        if (fault !== undefined) throw new BadCredentialsException(fault);
+        return { name: checkedName(nameOf(certificate), 'The certificate'), certificate };
+      },
+    };
+  });
   return {
     configure(chain) {
       const users = externalUsers(chain, FEATURE, options);

@@ -2,6 +2,7 @@ import {
   type Awaitable,
   BadCredentialsException,
   FactorRequiredException,
+  RequestRejectedException,
   type SecurityException,
   type SecurityRequest,
 } from '../../core/index.js';
@@ -56,11 +57,11 @@ export function preAuthenticated<Identity>(
   function authenticate(context: LoginContext): Awaitable<LoginProof | undefined> {
     const linked = linkOf(context);
     const credential = source.read(context);
-    if (!credential) return linked ? logout().then(() => undefined) : undefined;
+    if (!credential) return linked ? endSession(context) : undefined;
     const hash = hashSecret(credential.key);
     if (hash === linked) return undefined;
     // Browsers send these credentials by themselves, for any site's form.
-    if (context.mayBeForged) return linked ? logout().then(() => undefined) : undefined;
+    if (context.mayBeForged) return linked ? endSession(context) : undefined;
     return signIn(context, credential, hash, Boolean(linked));
   }
 
@@ -82,8 +83,7 @@ export function preAuthenticated<Identity>(
       // This form was filled in as the earlier user, and passed the CSRF check as that user.
       if (!SAFE_METHODS.includes(request.method)) return undefined;
     }
-    // A program that keeps no cookies would leave a session behind with each request.
-    if (!session.exists && !isBrowser(request)) return { authentication, lasts: 'request' };
+    if (!session.exists && !keepsCookies(request)) return { authentication, lasts: 'request' };
     return { authentication, sessionValues: { [link]: hash } };
   }
 
@@ -92,7 +92,7 @@ export function preAuthenticated<Identity>(
     context: LoginContext,
     error: SecurityException,
   ): Promise<FailureOutcome> {
-    if (error.status >= 500) return {};
+    if (error.status >= 500 || context.peer.hasLeft) return {};
     const isPartial = error instanceof FactorRequiredException && !context.authentication;
     // The session of an earlier credential must not stand in. Any other is the form's, say.
     if (linkOf(context) && !isPartial) await logout();
@@ -112,7 +112,19 @@ export function preAuthenticated<Identity>(
   };
 }
 
-function isBrowser(request: SecurityRequest): boolean {
-  if (request.header('sec-fetch-site') !== undefined) return true;
+/** A cancelled request has lost its credential with its socket, which is no reason to sign out. */
+async function endSession({ peer }: LoginContext): Promise<undefined> {
+  if (peer.hasLeft) throw new RequestRejectedException('The client has closed the connection');
+  await logout();
+}
+
+/**
+ * A program keeps none, and neither does another site's image or frame. Each of their requests would
+ * leave a session behind, and under a session limit displace the user's real one.
+ */
+function keepsCookies(request: SecurityRequest): boolean {
+  const site = request.header('sec-fetch-site');
+  if (site === 'cross-site') return request.header('sec-fetch-dest') === 'document';
+  if (site !== undefined) return true;
   return request.header('accept')?.includes('text/html') === true;
 }

@@ -13,6 +13,7 @@ import {
   headerOption,
   PROXY_OPTIONS,
   proxyHeaderReader,
+  proxyValue,
   type TrustedProxyOptions,
 } from './trusted-proxy.js';
 
@@ -47,7 +48,7 @@ export function requestHeaderLogin(options: RequestHeaderLoginOptions): Security
   function read(context: LoginContext): Credential<HeaderIdentity> | undefined {
     const value = fromProxy(context);
     if (value === undefined) return undefined;
-    const values = others.map((name) => [name, context.request.header(name)] as const);
+    const values = others.map((name) => [name, proxyValue(context, name)] as const);
     return {
       key: JSON.stringify([value, values]),
       verify() {

@@ -26,6 +26,14 @@ const MIN_SECRET_LENGTH = 32;
 /** Of two such headers Node keeps the first, which may be the client's, and hides the other. */
 const FIRST_ONE_WINS =
   /^(?:age|(?:proxy-)?authorization|content-(?:length|type)|etag|expires|from|host|if-(?:un)?modified-since|last-modified|location|max-forwards|referer|retry-after|server|user-agent|cookie)$/i;
+/** What Apache and Caddy send for a variable that has no value. */
+const UNSET = /^(?:\(null\)|\{http\.[\w.-]+\})$/;
+
+/** A header that the proxy sets, unless the proxy had nothing to put in it. */
+export function proxyValue({ request }: LoginContext, header: string): string | undefined {
+  const value = request.header(header);
+  return value === undefined || UNSET.test(value) ? undefined : value;
+}
 
 /** Reads an option that names a header which the proxy sets. */
 export function headerOption(option: string, value: unknown): string {
@@ -65,12 +73,13 @@ export function proxyHeaderReader(
 
   let hasWarned = false;
   return (context) => {
-    const value = context.request.header(header);
+    const value = proxyValue(context, header);
     if (!value) return undefined;
     const reason = objection(context);
     if (reason === undefined) return value;
     // Once, as anyone can cause it.
-    if (!hasWarned) log('warn', `${feature} ignored the header ${header}: ${reason}.`);
+    if (hasWarned || context.peer.hasLeft) return undefined;
+    log('warn', `${feature} ignored the header ${header}: ${reason}.`);
     hasWarned = true;
     return undefined;
   };
