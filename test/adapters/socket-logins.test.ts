@@ -10,6 +10,7 @@ import {
   sessionRegistry,
   csrfToken,
 } from 'wardkeep';
+import { switchUser } from 'wardkeep/impersonation';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
 import { secure, secureWebSockets } from 'wardkeep/node';
 import { WebSocket, WebSocketServer } from 'ws';
@@ -299,3 +300,20 @@ describe("a listener's security exception", () => {
     expect(() => served.on('e', () => JSON.parse('{')).emit('e')).toThrow(SyntaxError);
   });
 });
+
+test.each(['ann', 'bob'])(
+  "an impersonator's socket stays open until revokeAll of %s",
+  async (name) => {
+    const access = (caller) => caller.name === 'bob';
+    const site = await start((http) => http.apply(switchUser({ access })));
+    const bob = await site.signIn('bob');
+    await bob.postForm('/login/impersonate', { username: 'ann', _csrf: await bob.token() });
+    expect(await site.registry.list('ann')).toHaveLength(1);
+    const socket = await bob.open();
+    await rounds(2);
+    expect(socket.isOpen()).toBe(true);
+    await site.registry.revokeAll(name);
+    await rounds();
+    expect(socket.isOpen()).toBe(false);
+  },
+);
