@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { inMemoryStores } from 'wardkeep';
 import { HTML, JSON_ACCEPT } from '../web/session/site.js';
@@ -156,6 +157,23 @@ describe('a SAML response', () => {
     expect((await (await samlSite()).attempt(write)).user).toBe(`${ANN}.evil`);
   });
 
+  it.each(['&#x2028;', '&#133;'])('is refused with %s, which the parser would change', (end) => {
+    // The signer writes the character itself, and the reference has the same canonical form.
+    const write = edited(responseWith({ nameId: `ann${end}` }), /[\u2028\u0085]/, end);
+    return expectRefused(write, /line separator/);
+  });
+
+  it.each([
+    ['ann ', 'ann '],
+    ['\tann', '\tann'],
+    ['\n    ann\n  ', 'ann'],
+  ])('reads the name %j as %j', async (given, name) => {
+    const write = responseWith({ nameId: given, claims: { uid: given } });
+    for (const provider of [{}, { subjectClaim: 'uid' }]) {
+      expect((await (await samlSite({ provider })).attempt(write)).user).toBe(`saml.idp:${name}`);
+    }
+  });
+
   it('may use SHA-1 with allowSha1, and must be encrypted with requireEncryption', async () => {
     const lenient = await samlSite({ provider: { allowSha1: true } });
     expect((await lenient.attempt(responseWith({ algorithm: 'sha1' }))).user).toBe(ANN);
@@ -289,7 +307,7 @@ describe('one use, by the browser that asked', () => {
     onTestFinished(() => void vi.useRealTimers());
   }
 
-  it('takes one of many copies, across processes', async () => {
+  it('takes one of many copies, on sites that share their stores', async () => {
     const sites = await twoProcesses();
     const browser = sites[0].browser();
     const xml = responseXml({ requestId: await requestIdOf(browser) });
@@ -316,6 +334,21 @@ describe('one use, by the browser that asked', () => {
     const requestId = await requestIdOf(browser);
     skipMinutes(11);
     expect(await send(browser, responseXml({ requestId }))).toBe(401);
+  });
+
+  it('refuses a request that the browser made up to outlast the note of its use', async () => {
+    const site = await samlSite();
+    const hash = (text, encoding) => createHash('sha256').update(text).digest(encoding);
+    const sendFor = async (minutes) => {
+      const seed = `${Date.now() + minutes * 60_000}.${'a'.repeat(43)}`;
+      const state = hash(JSON.stringify(['state', 'idp', seed]), 'base64url');
+      const own = site.browser();
+      await requestIdOf(own);
+      const [name] = [...own.jar.keys()].filter((one) => one.includes('saml2-'));
+      own.jar.set(name.slice(0, -12) + hash(state, 'hex').slice(0, 12), seed);
+      return send(own, responseXml({ requestId: `_${state}` }));
+    };
+    expect([await sendFor(10), await sendFor(12)]).toEqual([200, 401]);
   });
 
   it('refuses an unsolicited response by default', async () => {

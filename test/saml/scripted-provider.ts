@@ -8,6 +8,7 @@ import {
   sign,
   X509Certificate,
 } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { signXml } from '@node-saml/node-saml/lib/xml.js';
 
@@ -42,9 +43,22 @@ export function newCredential(modulusLength = 2048) {
   };
 }
 
+const KEYS = new URL('../../.cache/saml-test-keys/', import.meta.url);
+
+/** RSA keys are slow to make, so the test files share them on disk. */
+function savedCredential(name) {
+  const [file, draft] = [new URL(`${name}.json`, KEYS), new URL(randomUUID(), KEYS)];
+  if (!existsSync(file)) {
+    mkdirSync(KEYS, { recursive: true });
+    writeFileSync(draft, JSON.stringify(newCredential()));
+    renameSync(draft, file);
+  }
+  return JSON.parse(readFileSync(file, 'utf8'));
+}
+
 const made = new Map();
 /** The same key for the same name. */
-export const keyOf = (name) => made.get(name) ?? made.set(name, newCredential()).get(name);
+export const keyOf = (name) => made.get(name) ?? made.set(name, savedCredential(name)).get(name);
 export const base64Of = ({ certificate }) => certificate.replace(/-----[^-]+-----|\s/g, '');
 export const inMinutes = (minutes) => new Date(Date.now() + minutes * 60_000).toISOString();
 
@@ -97,7 +111,7 @@ export function assertionXml(given) {
 <saml:SubjectConfirmation Method="urn:oasis:names:tc:SAML:2.0:cm:bearer"><saml:SubjectConfirmationData
 Recipient="${recipient}"${attribute('NotOnOrAfter', confirmBy)}${attribute('InResponseTo', requestId)}/></saml:SubjectConfirmation></saml:Subject>
 <saml:Conditions NotBefore="${notBefore}" NotOnOrAfter="${notOnOrAfter}"><saml:AudienceRestriction><saml:Audience>${audience}</saml:Audience></saml:AudienceRestriction></saml:Conditions>
-<saml:AuthnStatement AuthnInstant="${authenticated}" SessionIndex="${sessionIndex}"><saml:AuthnContext><saml:AuthnContextClassRef>urn:test:mfa</saml:AuthnContextClassRef></saml:AuthnContext></saml:AuthnStatement>
+<saml:AuthnStatement AuthnInstant="${authenticated}" SessionIndex="${sessionIndex}"${attribute('SessionNotOnOrAfter', given.sessionEnd)}><saml:AuthnContext><saml:AuthnContextClassRef>urn:test:mfa</saml:AuthnContextClassRef></saml:AuthnContext></saml:AuthnStatement>
 <saml:AttributeStatement>${attributes.join('')}</saml:AttributeStatement></saml:Assertion>`;
 }
 

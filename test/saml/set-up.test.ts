@@ -101,6 +101,21 @@ describe("a provider's metadata", () => {
     skipMinutes(24 * 60);
     expect((await site.browser().get(START)).status).toBe(503);
   });
+
+  it('is not used past its validUntil, and is fetched again then', async () => {
+    const server = await metadataServer();
+    const validFor = (minutes) =>
+      metadataXml().replace('entityID', `validUntil="${inMinutes(minutes)}" $&`);
+    server.xml = validFor(10);
+    const site = await siteWith({ metadataUrl: server.metadataUrl });
+    await site.attempt();
+    server.xml = validFor(20);
+    skipMinutes(11);
+    expect((await site.attempt()).user).toBe(ANN);
+    server.status = 500;
+    skipMinutes(11);
+    expect((await site.browser().get(START)).status).toBe(503);
+  });
 });
 
 describe('our requests and metadata', () => {

@@ -12,6 +12,8 @@ export interface Assertion {
   readonly issuer: string;
   readonly nameId: NameId;
   readonly sessionIndex: string | undefined;
+  /** When the provider wants the session here to end, if it says. */
+  readonly sessionEndsAt: number | undefined;
   /** When the user signed in at the provider. */
   readonly authenticatedAt: number;
   /** How, as a URI. */
@@ -36,13 +38,15 @@ export async function readAssertion(
   const subject = assertion.required(NS.assertion, 'Subject');
   checkConfirmation(registration, subject, requestId);
 
-  const [statement] = assertion.all(NS.assertion, 'AuthnStatement');
+  const statements = assertion.all(NS.assertion, 'AuthnStatement');
+  const [statement] = statements;
   const authenticatedAt = statement?.time('AuthnInstant');
   if (!statement || authenticatedAt === undefined) {
     throw new Error('The assertion does not say that its user has signed in');
   }
-  const sessionEnd = statement.time('SessionNotOnOrAfter') ?? Infinity;
-  if (sessionEnd + registration.toleranceMs <= Date.now()) {
+  const ends = statements.flatMap((one) => one.time('SessionNotOnOrAfter') ?? []);
+  const sessionEndsAt = ends.length > 0 ? Math.min(...ends) + registration.toleranceMs : undefined;
+  if (sessionEndsAt !== undefined && sessionEndsAt <= Date.now()) {
     throw new Error("The user's session at the provider is over");
   }
   const sessionIndex = statement.attribute('SessionIndex') ?? '';
@@ -53,6 +57,7 @@ export async function readAssertion(
     issuer: metadata.issuer,
     nameId: await nameIdIn(registration, subject),
     sessionIndex: sessionIndex || undefined,
+    sessionEndsAt,
     authenticatedAt,
     contextClass: statement
       .optional(NS.assertion, 'AuthnContext')
@@ -114,7 +119,7 @@ function attributesOf(assertion: XmlElement): SamlIdentity['claims'] {
     }
     for (const attribute of statement.all(NS.assertion, 'Attribute')) {
       const name = attribute.attribute('Name') ?? '';
-      const values = attribute.all(NS.assertion, 'AttributeValue').map(({ text }) => text);
+      const values = attribute.all(NS.assertion, 'AttributeValue').map(({ value }) => value);
       found[name] = Object.freeze([...(found[name] ?? []), ...values.filter(Boolean)]);
     }
   }

@@ -147,14 +147,14 @@ async function authenticate(
     const user = await registration.signIn(identity);
     publishEvent('authentication-success', { authentication: user.authentication });
     context.set(PROVIDER_CLAIMS, { provider: qualified(key), claims: policyClaims(assertion) });
-    const { nameId, sessionIndex, authenticatedAt } = assertion;
+    const { nameId, sessionIndex, sessionEndsAt: endsAt, authenticatedAt } = assertion;
     return {
       ...user,
       factor,
       provedAt: authenticatedAt,
       // The chain goes there only if it is a path of this site.
       wantedPage: pending ? pending.wantedPage : context.field('RelayState'),
-      providerSession: { issuer: namespace, subject: nameId.value, id: sessionIndex },
+      providerSession: { issuer: namespace, subject: nameId.value, id: sessionIndex, endsAt },
       sessionValues: logoutHint(registration, assertion),
     };
   } catch (error) {

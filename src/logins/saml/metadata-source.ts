@@ -29,6 +29,7 @@ export const SOURCE_OPTIONS = [
 
 const FRESHNESS = { maxAgeMs: 3_600_000, maxStaleMs: 86_400_000, cooldownMs: 30_000 };
 const MAX_METADATA_LENGTH = 1024 * 1024;
+const EXPIRED = 'Its validUntil has passed';
 
 /** Checks those options. Nothing is fetched until the metadata is needed. */
 export function metadataSource(
@@ -61,7 +62,15 @@ export function metadataSource(
     const load = (): Promise<ProviderMetadata> =>
       download(fetch, metadataUrl, issuer).catch(unusable);
     const remote = new RemoteValue(load, FRESHNESS);
-    return { current: async () => remote.current(), latest: () => remote.latest() };
+    const latest = async (): Promise<ProviderMetadata> => {
+      const known = await remote.latest();
+      return known.validUntil > Date.now() ? known : unusable(new Error(EXPIRED));
+    };
+    const current = async (): Promise<ProviderMetadata> => {
+      const known = await remote.current();
+      return known.validUntil > Date.now() ? known : latest();
+    };
+    return { current, latest };
   }
   if (metadata !== undefined) {
     const isText = typeof metadata === 'string' && metadata.length <= MAX_METADATA_LENGTH;
@@ -102,7 +111,7 @@ async function download(
   const answer = await fetch(url);
   if (answer.status !== 200) throw new Error(`Its URL answered ${answer.status}`);
   const metadata = await parseMetadata(await answer.text(), issuer);
-  if (metadata.validUntil <= Date.now()) throw new Error('Its validUntil has passed');
+  if (metadata.validUntil <= Date.now()) throw new Error(EXPIRED);
   // A part of a string keeps the whole document in memory.
   return structuredClone(metadata);
 }

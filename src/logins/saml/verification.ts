@@ -128,7 +128,7 @@ export async function nameIdIn(registration: Registration, parent: XmlElement): 
     ? (await decrypt(registration, encrypted)).element
     : parent.required(NS.assertion, 'NameID');
   const nameId = {
-    value: element.text,
+    value: element.value,
     format: element.attribute('Format'),
     nameQualifier: element.attribute('NameQualifier'),
     spNameQualifier: element.attribute('SPNameQualifier'),

@@ -23,6 +23,8 @@ const USUAL_MESSAGE_LENGTH = 20_000;
 const MAX_DOCUMENT_TAGS = 20_000;
 const MAX_DEPTH = 24;
 const ELEMENT_NODE = 1;
+/** The parser turns these into line feeds when it reads signed text again, so two names would read alike. */
+const LINE_SEPARATOR = /[\u0085\u2028\u2029]|&#0*(?:133|823[23]);|&#x0*(?:85|202[89]);/i;
 
 /** An element, whose children are found by namespace and name. */
 export class XmlElement {
@@ -45,6 +47,14 @@ export class XmlElement {
     let end = text.length;
     while (end > 0 && ' \t\r\n'.includes(text.charAt(end - 1))) end--;
     return text.slice(0, end).replace(/^[ \t\r\n]+/, '');
+  }
+
+  /** Its text as a name: `ann ` is not `ann`. Only a value on a line of its own loses its indentation. */
+  get value(): string {
+    const text = this.dom.textContent ?? '';
+    const isIndented =
+      text.startsWith('\n') && /^\n[ \t]*$/.test(text.slice(text.lastIndexOf('\n')));
+    return isIndented ? this.text : text;
   }
 
   is(namespace: string, name: string): boolean {
@@ -112,6 +122,7 @@ export async function parseMessage(xml: string): Promise<XmlElement> {
   if (count(xml, '<') > MAX_MESSAGE_TAGS || count(xml, '=') > MAX_MESSAGE_ATTRIBUTES) {
     throw new Error('The message has too many elements or attributes');
   }
+  if (LINE_SEPARATOR.test(xml)) throw new Error('The message has a Unicode line separator');
   if (!hasSoundTags(body)) throw new Error('The message is not well-formed XML');
   return parseDocument(xml);
 }

@@ -20,6 +20,8 @@ export interface CompletedLogin {
   readonly rememberMe: boolean;
   /** Whether the browser's session was already this user's. */
   readonly sameUser: boolean;
+  /** Set if a provider has said when the login must end. Issue nothing that outlasts it. */
+  readonly endsAt?: number | undefined;
 }
 
 /** Why an account's credentials end. `reclaimed`: its mailbox's owner has taken it from whoever made it. */

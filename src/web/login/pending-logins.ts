@@ -17,6 +17,8 @@ export interface ReturnedLogin extends LoginState {
 }
 
 const LIFETIME_SECONDS = 600;
+/** The most time that a login can have left: another process's clock may be a minute ahead. */
+const MAX_LEFT_MS = (LIFETIME_SECONDS + 60) * 1000;
 /** One for each tab that is on its way through a provider. */
 const MAX_PENDING = 5;
 /** Five cookies must leave room in a request's headers. A longer page is the browser's, not the tab's. */
@@ -69,8 +71,10 @@ export class PendingLogins {
     const login = stateOf(provider, seed);
     if (!secretsEqual(login.state, state)) return undefined;
     cookies.set(name, undefined);
+    // The browser can write any time here, and a later one would outlast the note that it is spent.
+    const left = Number(expiresAt) - Date.now();
     const isLive =
-      Number(expiresAt) > Date.now() && !(await records.load(this.#spentKind, hashSecret(state)));
+      left > 0 && left <= MAX_LEFT_MS && !(await records.load(this.#spentKind, hashSecret(state)));
     return isLive ? { ...login, wantedPage } : undefined;
   }
 
@@ -81,7 +85,7 @@ export class PendingLogins {
       id: hashSecret(state),
       owner: hashSecret(owner),
       data: null,
-      expiresAt: Date.now() + LIFETIME_SECONDS * 1000,
+      expiresAt: Date.now() + MAX_LEFT_MS,
     });
   }
 

@@ -6,10 +6,12 @@ export interface ProviderSession {
   readonly subject?: string | undefined;
   /** The provider's name for the session: a `sid`, a session index or a ticket. */
   readonly id?: string | undefined;
+  /** When the session here must end at the latest, in milliseconds since 1970. It is then not remembered. */
+  readonly endsAt?: number | undefined;
 }
 
 /** A provider's word that a session has ended; without an `id`, that all of the subject's have. */
-export interface ProviderLogout extends ProviderSession {
+export interface ProviderLogout extends Omit<ProviderSession, 'endsAt'> {
   /** Makes the message good only once, until `expiresAt` (milliseconds since 1970). */
   readonly message?: { readonly id: string; readonly expiresAt: number } | undefined;
 }

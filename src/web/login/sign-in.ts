@@ -17,7 +17,8 @@ import type { NewSession } from '../../stores/session-store.js';
 import type { Exchange } from '../exchange.js';
 import type { SecurityResponse } from '../http/response.js';
 import { dropLogin, tellListeners } from '../logout/sign-out.js';
-import { providerSessionValue, trackProviderSessions } from '../logout/single-logout.js';
+import { earliestEnd, PROVIDER_SESSIONS, providerKeysIn } from '../logout/provider-logins.js';
+import { providerKeysFor, trackProviderSessions } from '../logout/single-logout.js';
 import { LOGIN_FAILURE, pluginAttribute, SAVED_PAGE } from '../session/attributes.js';
 import type { BrowserSession } from '../session/browser-session.js';
 import { checkNotCutOff, ownCutOff } from '../session/cut-offs.js';
@@ -211,7 +212,8 @@ async function save(
     if (required) return await confirmSaved();
     install(exchange, login);
     isAnnounced = true;
-    const completed = { authentication, rememberMe, sameUser };
+    const endsAt = earliestEnd(providerKeysIn(session.record));
+    const completed = { authentication, rememberMe, sameUser, ...(endsAt && { endsAt }) };
     await tellListeners(exchange.chain, (listener) => listener.loggedIn?.(context, completed));
     if (!held) await confirmSaved();
     await login.approve?.(held ?? exchange.response, authentication);
@@ -246,10 +248,12 @@ function replaceSession(
   // A remembered user may yet be asked for the password, and should then get to that page.
   const isFinal = !required && trustLevel(authentication) === 'full';
   const spent = isFinal ? [SAVED_PAGE, LOGIN_FAILURE] : [];
-  const sessionValues = {
+  const keep = (name: string): boolean => (keeps?.(name) ?? inherits) && !spent.includes(name);
+  const inherited = keep(PROVIDER_SESSIONS) ? (session.record ?? earlier) : undefined;
+  const providers = providerKeysFor(providerSession, inherited);
+  const sessionValues: Record<string, unknown> = {
     ...login.sessionValues,
-    ...(providerSession &&
-      providerSessionValue(providerSession, inherits ? session.record : undefined)),
+    ...(providerSession && { [PROVIDER_SESSIONS]: providers }),
   };
   const values = Object.entries(sessionValues).map(
     ([name, value]) => [pluginAttribute(name), value] as const,
@@ -266,8 +270,9 @@ function replaceSession(
       policies,
       actorLogin,
     },
-    expiresAt,
-    keep: (name) => (keeps?.(name) ?? inherits) && !spent.includes(name),
+    // A later factor or a renewal must not carry the session past a provider's limit.
+    expiresAt: Math.min(expiresAt ?? Infinity, earliestEnd(providers) ?? Infinity),
+    keep,
     values: new Map(values),
     earlier,
     defer,

@@ -20,6 +20,7 @@ export interface ProviderKeys {
   readonly issuer: string;
   readonly subject?: string | undefined;
   readonly id?: string | undefined;
+  readonly endsAt?: number | undefined;
 }
 
 /** One browser's login through a provider. */
@@ -44,13 +45,21 @@ const REMEMBERED_MS = 400 * 86_400_000;
 const warned = new WeakSet<ChainLogins>();
 
 /** Checks and hashes a provider's names. */
-export function keysOf({ issuer, subject, id }: ProviderSession): ProviderKeys {
+export function keysOf({ issuer, subject, id, endsAt }: ProviderSession): ProviderKeys {
   const given = [subject, id].filter((name) => name !== undefined);
   if (given.length === 0 || [issuer, ...given].some((one) => typeof one !== 'string' || !one)) {
     throw new TypeError("A provider's session has an issuer, and a subject, an id or both.");
   }
+  if (endsAt !== undefined && !Number.isFinite(endsAt)) {
+    throw new TypeError("The endsAt of a provider's session is in milliseconds since 1970.");
+  }
   const key = (...parts: string[]): string => hashSecret(JSON.stringify([issuer, ...parts]));
-  return { issuer: key(), subject: subject && key('subject', subject), id: id && key('id', id) };
+  return {
+    issuer: key(),
+    subject: subject && key('subject', subject),
+    id: id && key('id', id),
+    endsAt,
+  };
 }
 
 /** Whether a logout applies to a login. One without an id goes with any session of its subject. */
@@ -66,6 +75,12 @@ export function covers(logout: ProviderKeys, login: ProviderKeys): boolean {
 export function providerKeysIn(session: NewSession | undefined): readonly ProviderKeys[] {
   const value = decodeAttribute(session?.attributes.get(pluginAttribute(PROVIDER_SESSIONS)));
   return Array.isArray(value) ? (value as ProviderKeys[]) : [];
+}
+
+/** The earliest end that any of these providers has set, if one has. */
+export function earliestEnd(keys: readonly ProviderKeys[]): number | undefined {
+  const ends = keys.flatMap(({ endsAt }) => endsAt ?? []);
+  return ends.length > 0 ? Math.min(...ends) : undefined;
 }
 
 /** Makes a saved session findable by one provider's names. */

@@ -11,7 +11,6 @@ import {
   endLogin,
   findLogins,
   keysOf,
-  PROVIDER_SESSIONS,
   type ProviderKeys,
   providerKeysIn,
   recordLogin,
@@ -23,14 +22,14 @@ const SPENT_MESSAGE = 'provider-logout-message';
 const NOTICE_MS = 120_000;
 const MAX_MESSAGE_MS = 86_400_000;
 
-/** The session value for a login through a provider. `inherited` is the session that it continues. */
-export function providerSessionValue(
-  given: ProviderSession,
+/** The providers' sessions that a new session stems from. `inherited` is the session that it continues. */
+export function providerKeysFor(
+  given: ProviderSession | undefined,
   inherited: NewSession | undefined,
-): Record<string, readonly ProviderKeys[]> {
-  const keys = keysOf(given);
-  const others = providerKeysIn(inherited).filter(({ issuer }) => issuer !== keys.issuer);
-  return { [PROVIDER_SESSIONS]: [...others, keys] };
+): readonly ProviderKeys[] {
+  const keys = given && keysOf(given);
+  const others = providerKeysIn(inherited).filter(({ issuer }) => issuer !== keys?.issuer);
+  return keys ? [...others, keys] : others;
 }
 
 /** Lets providers find the session that was just saved. It rejects if one has signed it out meanwhile. */

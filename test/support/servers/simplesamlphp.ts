@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isInstalled, requirements } from './programs.js';
 import { freePort, startServer, temporaryFolder } from './server-process.js';
@@ -40,6 +40,9 @@ export async function startSimpleSamlPhp(key: { privateKey: string; certificate:
   write('authsources.php', `<?php $config = ${php(users)};`);
   write('start.php', `<?php putenv('SIMPLESAMLPHP_CONFIG_DIR=' . __DIR__);`);
 
+  // PHP compiles SimpleSAMLphp once, but reads the files that tests rewrite each time.
+  write('uncached.txt', `${realpathSync(folder)}/\n`);
+
   function configure(settings = {}, { privateKey, certificate } = key) {
     write('idp.key', privateKey);
     write('idp.crt', certificate);
@@ -60,7 +63,7 @@ export async function startSimpleSamlPhp(key: { privateKey: string; certificate:
 
   const settings = [
     'display_errors=0',
-    'opcache.enable=0',
+    `opcache.blacklist_filename=${folder}/uncached.txt`,
     `auto_prepend_file=${folder}/start.php`,
   ];
   const [root] = requirements.SimpleSAMLphp.files;

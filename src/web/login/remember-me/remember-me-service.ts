@@ -93,7 +93,8 @@ export class RememberMeService implements LoginListener {
       return;
     }
     // A cookie would bring the user back without what limits this login.
-    const remember = (login.rememberMe || this.#settings.alwaysRemember) && !isRestricted(facts);
+    const isLimited = isRestricted(facts) || login.endsAt !== undefined;
+    const remember = (login.rememberMe || this.#settings.alwaysRemember) && !isLimited;
     try {
       // Someone else's cookie would bring that user back when this session ends.
       if (remember || !login.sameUser) await this.#forget(context);
