@@ -43,7 +43,7 @@ export interface AuditOptions {
    * one caller holds. Name here the roles that only a role hierarchy knows.
    */
   readonly callers?: readonly (string | readonly string[])[] | undefined;
-  /** Policies to list, beside those of a `policyEvaluator`. */
+  /** Policies that another copy of the package has made. All others are listed anyway. */
   readonly policies?: readonly DescribedPolicy[] | undefined;
 }
 

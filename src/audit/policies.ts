@@ -1,6 +1,7 @@
 import { placeOf } from '../authorization/explain-decision.js';
 import { ConfigurationError } from '../core/exceptions.js';
 import { currentConfiguration } from '../method/configuration.js';
+import { declaredPolicies } from '../permissions/policy/registry.js';
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js';
 import { fingerprint } from './methods/source-text.js';
 import type { AuditedPolicy } from './report.js';
@@ -22,7 +23,7 @@ export function isPolicy(value: unknown): value is DescribedPolicy {
   return [describe, filter, can].every((method) => typeof method === 'function');
 }
 
-/** The policies that were given, and those of the permission evaluators. None of them is run. */
+/** Every policy of this process, and those given or evaluated, which may be another copy's. None is run. */
 export function listPolicies(proxy: FilterChainProxy, given: unknown): AuditedPolicy[] {
   if (!Array.isArray(given) || !given.every(isPolicy)) {
     throw new ConfigurationError('policies must be a list of what policy() gives.');
@@ -31,12 +32,12 @@ export function listPolicies(proxy: FilterChainProxy, given: unknown): AuditedPo
     .flatMap(({ settings }) => (settings.permissionEvaluator as { policies?: unknown })?.policies)
     .filter(isPolicy);
   const counts = new Map<string, number>();
-  return [...new Set([...given, ...evaluated])]
-    .map((policy) => {
-      const { name, definition, declaredAt, parseTenantId, ...options } = {
-        ...policy.describe(),
-        name: policy.name,
-      };
+  const all = [
+    ...[...given, ...evaluated].map((policy) => ({ ...policy.describe(), name: policy.name })),
+    ...declaredPolicies(),
+  ];
+  return [...new Map(all.map((one) => [JSON.stringify(one), one])).values()]
+    .map(({ name, definition, declaredAt, parseTenantId, ...options }) => {
       const number = (counts.get(name) ?? 0) + 1;
       counts.set(name, number);
       return {

@@ -15,6 +15,7 @@ import {
 } from 'wardkeep';
 import { auditRoutes, explain } from 'wardkeep/audit';
 import { secure } from 'wardkeep/express';
+import { policy } from 'wardkeep/policy';
 import { referencesIn } from '../../src/audit/methods/source-text.js';
 import { routeCell } from '../../src/audit/output/wording.js';
 import { listen, user } from '../jwt/support.js';
@@ -171,6 +172,12 @@ describe("a handler's own rules", () => {
     expect(cells(report)).toEqual({ 'DELETE /a': 'unauthenticated depends granted' });
   });
 
+  test('do not count if it only handles errors', async () => {
+    const onError = forAdmins((_error, _req, _res, _next) => handler(), 'onError');
+    const report = await auditExpress((app) => app.get('/a', handler, onError));
+    expect(cells(report)).toEqual({ 'GET /a': OPEN });
+  });
+
   test('give the answers that real requests get', async () => {
     captureLog();
     const rules = ['permitAll', 'denyAll', 'isAnonymous()', "hasRole('A') and !hasRole('B')"];
@@ -251,6 +258,13 @@ describe('a secured method that a handler may call', () => {
   });
 });
 
+test('every policy is listed once, whether or not the audit is given it', async () => {
+  const given = policy('Given', (rules) => rules.allow('read'));
+  for (let times = 0; times < 2; times++) policy('Other', (rules) => rules.allow('read'));
+  const { policies } = await auditRoutes(express(), security, { policies: [given] });
+  expect(policies.map(({ name }) => name)).toEqual(['Given', 'Other']);
+});
+
 describe('the list of secured methods', () => {
   const listed = async (name: string) =>
     (await auditExpress(() => {})).methods.filter((method) => method.name.includes(name));
@@ -276,6 +290,11 @@ describe('the list of secured methods', () => {
       secured(handler, { name: 'twin', secured: ['ROLE_A'] }),
     );
     expect((await listed('twin')).map(({ name }) => name)).toEqual(['twin', 'twin (2)']);
+  });
+
+  test('has each function that one helper secures, so that none can lose its rule unseen', async () => {
+    for (const fn of [() => 'export', () => 'erase']) forAdmins(fn, 'helped');
+    expect((await listed('helped')).map(({ name }) => name)).toEqual(['helped', 'helped (2)']);
   });
 
   test("follows method security's own role hierarchy", async () => {

@@ -7,6 +7,7 @@ import { withInspector } from '../routes/closure.js';
 import type { Listed } from '../routes/listing.js';
 import { HandlerSearch } from './handler-search.js';
 import { MethodJudge, type MethodVerdict, rulesOf } from './method-judge.js';
+import { sourceOf } from './source-text.js';
 
 /** The secured methods of one route. */
 export interface RouteMethods {
@@ -94,7 +95,8 @@ class Judges {
   readonly #names = new Set<string>();
 
   of(method: DeclaredMethod, route?: string): MethodJudge {
-    const key = JSON.stringify([labelOf(method.site), rulesOf(method)]);
+    // A helper that secures several functions declares them all on one line, so the body counts too.
+    const key = JSON.stringify([labelOf(method.site), rulesOf(method), sourceOf(method.body)]);
     const known = this.#byDeclaration.get(key);
     if (known) return known;
     const unnamed = route ? `the function of ${route}` : 'an unnamed function';

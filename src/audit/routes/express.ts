@@ -99,7 +99,9 @@ function listRoute(layer: Layer, route: NonNullable<Layer['route']>, prefix: Pre
   const handlersOf = (method: string): unknown[] =>
     (route.stack ?? [])
       .filter((one) => (one.method ?? method) === method)
-      .map(({ handle }) => handle);
+      .map(({ handle }) => handle)
+      // One with four parameters handles errors, so a request that succeeds never meets its rules.
+      .filter((handle: unknown) => typeof handle !== 'function' || handle.length < 4);
   const withStacks = (listed: Listed): Listed => ({
     ...listed,
     stacks: (listed.method === ALL_METHODS ? named : [listed.method.toLowerCase()]).map(handlersOf),

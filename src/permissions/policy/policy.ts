@@ -11,6 +11,7 @@ import { explain, type Explanation } from './explain.js';
 import type { PolicyFilter } from './filter.js';
 import { type PolicyOptions, type PolicySettings, policySettings } from './options.js';
 import { type Definition, prepare } from './prepare.js';
+import { notePolicy } from './registry.js';
 import type { Rules } from './rules.js';
 
 /** The actions of a policy that names none of its own. */
@@ -85,7 +86,13 @@ export function policy<T extends object>(
   if (typeof definition !== 'function') {
     throw new ConfigurationError(`The policy ${name} needs a function: (rules, caller) => { … }.`);
   }
-  return new DefinedPolicy(settings, definition as Definition, callSite(policy));
+  const defined = new DefinedPolicy<T, string>(
+    settings,
+    definition as Definition,
+    callSite(policy),
+  );
+  notePolicy(defined.describe());
+  return defined;
 }
 
 /** The rules of a request's caller. A login or a change of tenant makes them out of date. */
