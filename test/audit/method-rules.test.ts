@@ -173,7 +173,7 @@ describe("a handler's own rules", () => {
   });
 
   test('do not count if it only handles errors', async () => {
-    const onError = forAdmins((_error, _req, _res, _next) => handler(), 'onError');
+    const onError = forAdmins((error, _req, _res, next) => next(error), 'onError');
     const report = await auditExpress((app) => app.get('/a', handler, onError));
     expect(cells(report)).toEqual({ 'GET /a': OPEN });
   });

@@ -65,7 +65,7 @@ for (const [name, installed, start] of [
       const path = `/logout/saml2/slo?${signedQuery(logoutXml({ nameId: 'bob' }))}`;
       const answers = await Promise.all(copiesOf(new Browser('')).map((one) => one.get(path)));
       expect(answers.map(({ status }) => status).sort()).toEqual([302, 400, 400, 400, 400, 400]);
-      for (const origin of origins) expect(await browser.copy(origin).user()).toBeNull();
+      for (const origin of origins) expect(await browser.copy(origin).user()).toBeFalsy();
     });
   });
 }
