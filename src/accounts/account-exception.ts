@@ -14,6 +14,7 @@ export type AccountErrorCode =
   | 'password_too_long'
   | 'password_common'
   | 'password_breached'
+  | 'deletion_blocked'
   | 'account_not_found'
   | 'account_changed';
 
@@ -21,6 +22,7 @@ const STATUS: Partial<Record<AccountErrorCode, number>> = {
   sign_up_refused: 403,
   account_not_found: 404,
   email_taken: 409,
+  deletion_blocked: 409,
   account_changed: 409,
 };
 

@@ -62,6 +62,14 @@ export class Chains {
     await this.#inEach(({ logins }) => logins.closeAccount(username, reason));
   }
 
+  async objectionsToDeletion(username: string): Promise<string[]> {
+    const objections: string[] = [];
+    await this.#inEach(async ({ logins }) => {
+      objections.push(...(await logins.objectionsToDeletion(username)));
+    });
+    return [...new Set(objections)];
+  }
+
   /** Failed logins are counted by what was typed, which is the address and not the username. */
   async liftThrottle(email: string): Promise<void> {
     const spellings = new Set([email, withUnicodeDomain(email)]);

@@ -3,6 +3,12 @@ import type { Awaitable } from '../core/awaitable.js';
 import type { FactorDemand } from './factors/factor-demand.js';
 import type { SecuredObject } from './secured-object.js';
 
+/** A role or an authority that a rule asks for in a tenant. */
+export interface TenantName {
+  readonly kind: 'roles' | 'authorities';
+  readonly name: string;
+}
+
 /** A rule from the DSL, an expression or a callback, ready to be asked. `RuleVoter` votes on it. */
 export interface CompiledRule {
   /** The rule as people read it, such as `hasRole('ADMIN')`. */
@@ -16,6 +22,8 @@ export interface CompiledRule {
   readonly dependsOnData: boolean;
   /** @internal The proofs that it asks for, if any. */
   readonly factors?: readonly FactorDemand[] | undefined;
+  /** @internal What it asks for in a tenant, if anything. */
+  readonly tenantNames?: readonly TenantName[];
   /** Only `true` grants. */
   check(authentication: Authentication, object: SecuredObject): Awaitable<boolean>;
   /** @internal With `factors`: `check`, as if the `assumed` kinds had just been given. */

@@ -56,6 +56,7 @@ import {
 } from '../web/session/settings.js';
 import { prefixOption } from '../web/http/addresses.js';
 import { type PageOptions, pageOptions } from '../web/pages/options.js';
+import { TenantSignOn, withTenancy } from '../web/tenancy.js';
 import { ChainDraft } from './chain-draft.js';
 import { realmOption, storesOption } from './chain-stores.js';
 import { mustBeSynchronous, runConfigurers } from './configurers.js';
@@ -302,15 +303,16 @@ export class HttpSecurity {
       manager,
       settings,
     );
+    const checks = withTenancy(draft.checks, rules.all, draft.shared(TenantSignOn));
     draft.addFilterAt(exceptionTranslationFilter, 'exception-translation');
-    draft.addFilterAt(authorizationFilter(rules, draft.checks), 'authorization');
+    draft.addFilterAt(authorizationFilter(rules, checks), 'authorization');
 
     const { filters, cookieExemptions, challenges, loginEntryPoint, messages } = draft;
     const chain = new SecurityFilterChain({
       matchers: this.#matchers.length > 0 ? [...this.#matchers, ...draft.wellKnown] : [ANY_REQUEST],
       filters,
       rules,
-      checks: draft.checks,
+      checks,
       logins,
       pages: this.#pages,
       translator: { ...this.#handlers, loginEntryPoint, challenges, messages },

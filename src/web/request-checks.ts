@@ -24,6 +24,14 @@ export interface RequestCheck {
   demandOn(request: SecurityRequest): string | undefined;
   /** Asked while the request's socket is open. Anything but `true` closes it. */
   isStillValid?(authentication: Authentication, notes: RequestNotes): Awaitable<boolean>;
+  /**
+   * Says that it keeps a credential with `facts.tenant` to that tenant. A chain with no such check
+   * refuses those. The lists, if known, are all the names that URL rules may ask for.
+   */
+  readonly tenancy?: {
+    readonly roles?: readonly string[];
+    readonly authorities?: readonly string[];
+  };
 }
 
 /** Throws if one of the chain's checks refuses `request`, which is the exchange's or its rewrite. */
@@ -48,11 +56,17 @@ export function passChecks(
       const error = withoutStack(() => new AccessDeniedException());
       const resource = `${request.method} ${request.rawPath}`;
       publishEvent('denied', { authentication, kind: 'request', resource, error });
-      const demand = refusing?.demandOn(request) ?? 'another credential';
+      const demand = refusing?.demandOn(request) ?? otherDemand(authentication);
       log('info', `Refused ${resource.slice(0, 200)}: it needs ${demand}.`);
       throw error;
     });
   });
+}
+
+function otherDemand(authentication: Authentication | undefined): string {
+  return authentication?.facts?.tenant === undefined
+    ? 'another credential'
+    : "another credential. This one works only in its tenant's paths, on a chain with tenants()";
 }
 
 /** Whether a rule is meant for callers of whom nothing is known, and so is free of checks. */

@@ -11,6 +11,7 @@ import {
   withFacts,
 } from 'wardkeep';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
+import { tenants as teams } from 'wardkeep/tenants';
 import { post, SECRET, tokenOf } from '../gate/ways-in.js';
 import { captureEvents, captureLog, JSON_ACCEPT, startSite } from '../web/session/site.js';
 import { keySite, someKeys } from './site.js';
@@ -314,7 +315,15 @@ describe('the endpoints', () => {
   const PATH = '/account/api-keys';
 
   it('make, list and revoke keys for a script', async () => {
-    const { signedIn, status } = await keySite();
+    const { signedIn, status } = await keySite({
+      customize: (http) =>
+        http.apply(
+          teams({
+            from: (_, caller) => caller?.facts?.tenant,
+            memberships: (id) => ({ id, roles: [] }),
+          }),
+        ),
+    });
     const ann = await signedIn();
     const asked = {
       name: 'CI',

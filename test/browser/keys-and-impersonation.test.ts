@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { tenants as teams } from 'wardkeep/tenants';
 import { keySite } from '../api-keys/site.js';
 import { supportSite } from '../impersonation/site.js';
 import { hasChromium } from '../support/servers/chromium.js';
@@ -13,6 +14,8 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
     const tenants = () => [{ id: 'acme', name: 'Acme' }];
     const { site, keys, status } = await keySite({
       management: { tenants, tenantAuthorities: ['doc:read'] },
+      customize: (http) =>
+        http.apply(teams({ from: () => 'acme', memberships: (id) => ({ id, roles: [] }) })),
     });
     const page = await openTab();
     await page.goto(`${site.origin}/account`);

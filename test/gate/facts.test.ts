@@ -170,7 +170,7 @@ it('any facts survive JSON, a token, a refresh and a session', async () => {
   let token;
   const site = await startSite(siteSecurity(), {
     '/public/in': () => login(token),
-    '/facts': () => caller().facts,
+    '/public/facts': () => caller().facts,
   });
   const text = fc.string({ unit: 'binary', minLength: 1, maxLength: 8 });
   const factor = fc.record({ kind: fc.stringMatching(/^[a-z:-]{1,8}$/), at: fc.nat() });
@@ -195,7 +195,7 @@ it('any facts survive JSON, a token, a refresh and a session', async () => {
       }
       const browser = site.browser();
       await post(browser, '/public/in');
-      expect((await browser.get('/facts', JSON_ACCEPT)).json).toEqual(facts);
+      expect((await browser.get('/public/facts', JSON_ACCEPT)).json).toEqual(facts);
     }),
     { seed: 14, numRuns: 30 },
   );

@@ -16,6 +16,7 @@ import {
 } from 'wardkeep';
 import { explain } from 'wardkeep/audit';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
+import { tenants } from 'wardkeep/tenants';
 import {
   captureEvents,
   captureLog,
@@ -48,6 +49,8 @@ const routes = {
   '/kinds': () =>
     SecurityContextHolder.getContext().authentication.facts.factors.map(({ kind }) => kind),
 };
+
+const inAcme = () => tenants({ from: () => 'acme', memberships: (id) => ({ id, roles: [] }) });
 
 describe('a mechanism of your own', () => {
   it('gets a form, events, remember-me, logout and explain', async () => {
@@ -211,6 +214,7 @@ describe('a policy that wants two factors', () => {
           : token,
     });
     const http = siteSecurity()
+      .apply(inAcme())
       .loginPolicy(restrict)
       .loginMechanism(byCode())
       .loginPolicy(twoFactors);
@@ -281,6 +285,7 @@ describe('a policy', () => {
     const facts = { level: 'remember-me', tenant: 'acme', factors: [{ kind: 'code', at: 1 }] };
     const security = siteSecurity()
       .apply(bearerToken(tokens))
+      .apply(inAcme())
       .loginPolicy(() => ({ allow: withFacts(ann(), { delegated: true }) }));
     const site = await startSite(security, {
       '/facts': () => SecurityContextHolder.getContext().authentication.facts,

@@ -125,6 +125,8 @@ export async function confirmEmailChange(parts: Parts, token: unknown): Promise<
 /** See `Accounts.deleteOwn`. */
 export async function deleteOwn(parts: Parts, form: { currentPassword?: unknown }): Promise<void> {
   const { account } = await provedOwner(parts, form.currentPassword);
+  const objections = await parts.chains.objectionsToDeletion(account.username);
+  if (objections.length > 0) throw new AccountException('deletion_blocked', objections.join(' '));
   const hadSession = await hasSession(account.username);
   await deleteAccount(parts, account.username);
   parts.outbox.notify('account-deleted', account.email);

@@ -1,5 +1,6 @@
 import type { FactorDemand } from '../factors/factor-demand.js';
 import type { RuleSettings } from '../rule-settings.js';
+import type { TenantName } from '../rule.js';
 import type { Evaluator } from './evaluator.js';
 import { InvalidExpressionError } from './expression-error.js';
 import type { Node } from './syntax-tree.js';
@@ -25,6 +26,8 @@ export abstract class Compilation {
   readonly authorities = new Set<string>();
   /** The proofs that it asks for. */
   readonly factors: FactorDemand[] = [];
+  /** What it asks for in a tenant. */
+  readonly tenantNames: TenantName[] = [];
   /** Whether it reads anything but the caller's authorities and trust level. */
   dependsOnData = false;
 

@@ -28,6 +28,7 @@ export function expressionRule(
       dependsOnData: compiler.dependsOnData,
       check: (authentication, object) =>
         holds({ authentication, object, roleHierarchy, element: undefined }),
+      ...(compiler.tenantNames.length > 0 && { tenantNames: compiler.tenantNames }),
       ...(compiler.factors.length > 0 && {
         factors: compiler.factors,
         checkAssuming: (authentication, object, assumed) =>

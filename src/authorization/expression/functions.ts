@@ -101,6 +101,8 @@ function holdsInTenant(kind: 'roles' | 'authorities'): FunctionCompiler {
   return (compilation, call) => {
     compilation.checkArity(call, 1);
     compilation.dependsOnData = true;
+    const written = literalText(call.args?.[0]);
+    if (written !== undefined) compilation.tenantNames.push({ kind, name: written });
     return pipeAll(
       (call.args ?? []).map((argument) => compilation.value(argument)),
       ([name], { authentication }) => {

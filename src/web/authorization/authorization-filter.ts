@@ -5,6 +5,7 @@ import { BuiltInFilter, type FilterStep } from '../built-in-filter.js';
 import { translateError } from '../exception-translation/translator.js';
 import type { Exchange } from '../exchange.js';
 import { passChecks, type RequestCheck } from '../request-checks.js';
+import { isForOneTenant, NO_TENANTS } from '../tenancy.js';
 import { describeReading, ruleHints } from './explain-match.js';
 import type { UrlRefusal, UrlRules } from './url-rules.js';
 
@@ -24,7 +25,11 @@ export function authorizationFilter(
   };
   const checkAndJudge: FilterStep = (exchange, next) =>
     after(passChecks(checks, rules, exchange, exchange.request), () => judge(exchange, next));
-  return new BuiltInFilter('authorization', checks.length > 0 ? checkAndJudge : judge);
+  // Most chains have only this check, and most callers need not pay for it.
+  const checkIfDue: FilterStep = (exchange, next) =>
+    isForOneTenant(exchange.authentication) ? checkAndJudge(exchange, next) : judge(exchange, next);
+  const isPlain = checks.every((check) => check === NO_TENANTS);
+  return new BuiltInFilter('authorization', isPlain ? checkIfDue : checkAndJudge);
 }
 
 /** Whether the chain has a login policy, as `multiFactor` adds, or passkeys or mailed links. */

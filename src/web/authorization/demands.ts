@@ -108,6 +108,7 @@ export function tenantDemand(
       description: `${method}('${name}')`,
       authorities: [],
       dependsOnData: true,
+      tenantNames: [{ kind, name }],
       check: (authentication) => tenantOf(authentication)?.[kind].includes(name) ?? false,
     });
 }

@@ -35,6 +35,7 @@ export interface UrlRefusal {
 /** The URL rules of one chain. */
 export class UrlRules {
   readonly index = new RequestIndex<UrlRule>();
+  readonly all: UrlRule[] = [];
   /** Stands for the lack of a rule in decisions and logs. */
   readonly #noRule: Guard;
 
@@ -129,6 +130,7 @@ export class UrlRules {
     const { attributes, identity } = demand(settings);
     const rule: UrlRule = { attributes, identity, manager, settings, label, declaredAt, isImplied };
     checkGuard(rule, 'request');
+    this.all.push(rule);
     for (const matcher of matchers) {
       const earlier = this.index.findHiding(matcher);
       if (earlier && !earlier.target.isImplied && earlier.target.identity !== rule.identity) {

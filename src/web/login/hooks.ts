@@ -45,6 +45,8 @@ export interface LoginListener {
   revokingAll?(username: string): Awaitable<void>;
   /** An account is being closed, and its logins have ended. A disabled one may come back. */
   closingAccount?(username: string, reason: ClosingReason): Awaitable<void>;
+  /** Asked before users delete their own account: a sentence that says what they must do first, if anything. */
+  objectToDeletion?(username: string): Awaitable<string | undefined>;
   /** How many of its credentials this user could sign in with, each by itself. */
   countWaysToSignIn?(username: string): Awaitable<number>;
   /** If it stores credentials: which of the `known` ids still work, and any others of this user. */

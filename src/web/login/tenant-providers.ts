@@ -17,6 +17,7 @@ import { hashSecret } from '../../core/secrets.js';
 import { StoreCalls } from '../../core/store-calls.js';
 import type { UserDetails } from '../../core/user-details.js';
 import type { ChainBuilder } from '../chain-builder.js';
+import { TenantSignOn } from '../tenancy.js';
 import { domainOf, WorkEmailForm } from './work-email-form.js';
 
 /** Who a tenant's own provider says has signed in. Only all three together name a person. */
@@ -109,6 +110,7 @@ export class TenantProviders<
 
   /** With `tenantOfDomain`, has the login page ask for a work address. All protocols share that form. */
   addToLoginPage(chain: ChainBuilder, startPath: (tenant: string) => string): void {
+    chain.shared(TenantSignOn).isOffered = true;
     if (!this.#hooks.tenantOfDomain) return;
     chain.shared(WorkEmailForm).add(chain, async (domain) => {
       const tenant = await this.#tenantOf(domain);

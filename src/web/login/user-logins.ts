@@ -21,6 +21,8 @@ export interface UserLogins {
    * may go, so make the account's password useless first. After a failure, call it again.
    */
   closeAccount(username: string, reason: ClosingReason): Promise<void>;
+  /** What features say that a user must do before deleting their own account. Empty if nothing. */
+  objectionsToDeletion(username: string): Promise<string[]>;
   /** The sum of what this chain's listeners count. */
   countWaysToSignIn(username: string): Promise<number>;
 }
@@ -60,6 +62,16 @@ export function userLogins(built: () => ActiveChain | undefined): UserLogins {
       await inEachChain((chain) =>
         tellListeners(chain, (listener) => listener.closingAccount?.(username, reason)),
       );
+    },
+    async objectionsToDeletion(username) {
+      const objections = new Set<string>();
+      await inEachChain((chain) =>
+        tellListeners(chain, async (listener) => {
+          const objection = await listener.objectToDeletion?.(checkedName(username));
+          if (objection) objections.add(objection);
+        }),
+      );
+      return [...objections];
     },
     async countWaysToSignIn(username) {
       const { listeners, timeoutMs } = own().parts.logins;
