@@ -17,7 +17,7 @@ import {
 import { withMockTenant, withMockUser } from 'wardkeep/testing';
 import { WebSocket, WebSocketServer } from 'ws';
 import { captureEvents, captureLog, JSON_ACCEPT, listen, managerFor } from '../web/session/site.js';
-import { as, basic, DENIED, serve, service, someRules, tokenOf, world } from './support.js';
+import { as, basic, DENIED, ROLES, serve, service, someRules, tokenOf, world } from './support.js';
 
 async function withTokens(options = {}) {
   const made = await world(options);
@@ -262,7 +262,12 @@ describe('outside a request', () => {
 
 test("a namesake in another realm is not a member of this one's tenants", async () => {
   const { memberships, teams } = await service();
-  const staff = tenants({ from: { path: '/t/{tenant}' }, memberships, realm: 'staff' });
+  const staff = tenants({
+    from: { path: '/t/{tenant}' },
+    memberships,
+    realm: 'staff',
+    roles: ROLES,
+  });
   await as(tokenOf('ann', { realm: 'staff' }), async () => {
     expect(await staff.list()).toEqual([]);
     for (const one of [staff, teams]) {

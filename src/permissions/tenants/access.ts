@@ -99,7 +99,7 @@ async function lookUp(
 
 /** Puts each request into its tenant, and refuses those who do not belong there. */
 export function membershipCheck(settings: Settings): RequestCheck {
-  const { from, reserved, requireMembership, calls } = settings;
+  const { from, reserved, requireMembership, calls, memberships, roles } = settings;
   const read = typeof from === 'function' ? undefined : tenantReader(from, reserved);
   const NAMED = new StateKey<Named>();
 
@@ -115,6 +115,11 @@ export function membershipCheck(settings: Settings): RequestCheck {
   }
 
   return {
+    // The application's own look-up may give any name.
+    tenancy:
+      typeof memberships === 'function'
+        ? {}
+        : { roles: roles.namesIn({}), authorities: roles.authorities },
     async allows(request, authentication, notes) {
       const id = await idIn(request, authentication);
       // A rewrite may drop the tenant from the path. The request then stays in it.

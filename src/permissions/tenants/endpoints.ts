@@ -12,6 +12,7 @@ import { ACCEPT_PATH } from './invitations.js';
 import { text } from './messages.js';
 import { accountSection, mayCreate, type Parts, sendTenantPage, TENANTS_PATH } from './pages.js';
 import { tenantName } from './registry.js';
+import { OWNER } from './roles.js';
 
 type Action = (
   id: string,
@@ -90,6 +91,10 @@ async function act(
   const list = (listName: string): string[] =>
     context.values(listName)?.join(' ').match(/\S+/g) ?? [];
   const id = field('tenant');
+  // Neither can be undone, so a remember-me cookie is not enough.
+  const isFinal = name === 'delete' || list('roles').includes(OWNER);
+  if (isFinal && trustLevel(context.authentication) !== 'full')
+    throw new InsufficientAuthenticationException();
   let result: unknown;
   try {
     result = await action(id, field, list);

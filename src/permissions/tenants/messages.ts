@@ -63,6 +63,8 @@ export const text = defineMessages('tenants', {
     tenant_exists: 'That id is taken.',
     already_member: 'You are a member of this team already.',
     last_owner: 'A team needs an owner. Make another member an owner first.',
+    sole_owner:
+      'You are the only owner of {tenants}. Make another member an owner, or delete the team, first.',
     too_many_members: 'The team has as many members and invitations as it may.',
     too_many_roles: 'The team has as many roles as it may.',
   },
@@ -124,6 +126,7 @@ export const text = defineMessages('tenants', {
     tenant_exists: '该标识已被占用。',
     already_member: '您已是该团队的成员。',
     last_owner: '团队必须有一位所有者。请先将另一位成员设为所有者。',
+    sole_owner: '您是 {tenants} 的唯一所有者。请先将另一位成员设为所有者，或删除该团队。',
     too_many_members: '该团队的成员和邀请数量已达上限。',
     too_many_roles: '该团队的角色数量已达上限。',
   },

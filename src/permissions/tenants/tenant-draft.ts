@@ -87,6 +87,12 @@ export class TenantDraft {
     this.#checkOwnerRemains(member);
   }
 
+  /** The id stays taken, or its next owner would get whatever data the application has left. */
+  delete(): void {
+    this.tenant = { ...this.tenant, name: this.tenant.id, customRoles: {} };
+    this.members.clear();
+  }
+
   addInvitation(invitation: Invitation): void {
     const others = this.invitations.filter(({ email }) => email !== invitation.email);
     this.#checkRoom(this.members.size + others.length);

@@ -10,6 +10,7 @@ import {
   type Tenant,
 } from '../../plugin/index.js';
 import { asHeldBy, loadTenant, mayEnter, membershipCheck, tenantFrom } from './access.js';
+import { closeAccount, objectToDeletion } from './closing-accounts.js';
 import { type TenantDetails, tenantDetails } from './details.js';
 import { addEndpoints } from './endpoints.js';
 import { Invitations } from './invitations.js';
@@ -18,7 +19,7 @@ import type { TenantOperations } from './operations.js';
 import { tenantSettings, type TenantsOptions } from './options.js';
 import { callerInPerson, Registry, signedInCaller, tenantName } from './registry.js';
 import { MAY } from './roles.js';
-import { closeAccount, type UncheckedTenants, uncheckedTenants } from './unchecked.js';
+import { type UncheckedTenants, uncheckedTenants } from './unchecked.js';
 
 /** What `tenants()` gives: a feature for `apply()`, and the operations on tenants. */
 export interface Tenants extends SecurityConfigurer, TenantOperations {
@@ -59,6 +60,7 @@ class TenantService implements Tenants {
     if (typeof memberships === 'function') return;
     this.#invitations.attach(chain);
     chain.addLoginListener({
+      objectToDeletion: (username) => objectToDeletion(registry, username),
       closingAccount: (username, reason) => closeAccount(registry, username, reason),
     });
     const { settings } = registry;
@@ -108,9 +110,7 @@ class TenantService implements Tenants {
   delete(tenantId: string): Promise<void> {
     return this.#registry.changeAsCaller(tenantId, (draft, caller) => {
       draft.requireOwner(caller);
-      // The id stays taken, or its next owner would get whatever data the application has left.
-      draft.tenant = { ...draft.tenant, name: tenantId, customRoles: {} };
-      draft.members.clear();
+      draft.delete();
       return { change: 'deleted' };
     });
   }

@@ -1,4 +1,4 @@
-import { type ClosingReason, normalizeEmail } from '../../plugin/index.js';
+import { normalizeEmail } from '../../plugin/index.js';
 import { TenantRequestException } from './errors.js';
 import { type Change, memberName, type Registry } from './registry.js';
 import type { TenantDraft } from './tenant-draft.js';
@@ -40,24 +40,4 @@ export function uncheckedTenants(registry: Registry): UncheckedTenants {
         return { change: 'removed', username };
       }),
   };
-}
-
-/**
- * Drops what a closed account has in each tenant. Even a last owner goes, and nobody is promoted:
- * that would hand the tenant to someone whom no owner chose.
- */
-export async function closeAccount(
-  registry: Registry,
-  username: string,
-  reason: ClosingReason,
-): Promise<void> {
-  for (const { tenant } of await registry.membershipsOf(username)) {
-    await registry.change(tenant.id, (draft) => {
-      draft.dropInvitations(({ invitedBy }) => invitedBy === username);
-      const { hasOwner: hadOwner, members } = draft;
-      if (reason === 'disabled' || !members.delete(username)) return undefined;
-      if (members.size === 0) return { change: 'deleted', username };
-      return { change: hadOwner && !draft.hasOwner ? 'orphaned' : 'removed', username };
-    });
-  }
 }
