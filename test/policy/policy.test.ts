@@ -226,6 +226,20 @@ describe('tenantField', () => {
     }
   });
 
+  test('is not needed to keep a credential for one tenant from its rights elsewhere', async () => {
+    const tied = user('ann', [], { tenant: 'acme' });
+    const own = (rules, caller) => rules.allow('read', { owner: caller?.name ?? 'everyone' });
+    const [closed, open] = [policy('Note', own), policy('Note', own, { anonymous: true })];
+    const ask = async () => [
+      await closed.can('read', { owner: 'ann' }),
+      await open.can('read', { owner: 'ann' }),
+      await open.can('read', { owner: 'everyone' }),
+    ];
+    expect(await inside('acme', ask, tied)).toEqual([true, true, false]);
+    expect(await inside('globex', ask, tied)).toEqual([false, false, true]);
+    expect(await as(tied, ask)).toEqual([false, false, true]);
+  });
+
   test("a key's authority in a tenant counts only for that tenant's records", async () => {
     const delegated = { read: 'notes:read' };
     const key = user('ann', [], { delegated: true });

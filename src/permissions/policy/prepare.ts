@@ -28,7 +28,9 @@ export function prepare<T, Action extends string>(
 ): CallerRules<T, Action> | Promise<CallerRules<T, Action>> {
   // A partial login or an unverified token is only a claim, so it counts as anonymous.
   const isSignedIn = authentication && trustLevel(authentication) !== 'anonymous';
-  const caller = isSignedIn ? callerOf(authentication, tenant) : undefined;
+  // Outside its tenant, a credential for one tenant gets no more than a stranger does.
+  const isStranger = !isSignedIn || (settings.anonymous && isOutside(authentication, tenant));
+  const caller = isStranger ? undefined : callerOf(authentication, tenant);
   const exclusion = exclusionOf(settings, caller);
   if (exclusion) return new CallerRules(settings, { caller, exclusion });
 
@@ -42,7 +44,12 @@ export function prepare<T, Action extends string>(
 function exclusionOf(settings: PolicySettings, caller: Caller | undefined): Exclusion | undefined {
   if (!caller) return settings.anonymous ? undefined : 'anonymous';
   if (caller.delegated && settings.delegated === false) return 'delegated';
+  if (isOutside(caller.authentication, caller.tenant)) return 'no_tenant';
   return settings.tenantField !== undefined && !caller.tenant ? 'no_tenant' : undefined;
+}
+
+function isOutside(authentication: Authentication, tenant: Tenant | undefined): boolean {
+  return !tenant && authentication.facts?.tenant !== undefined;
 }
 
 function tenantCondition(
