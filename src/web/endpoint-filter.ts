@@ -8,6 +8,7 @@ import {
 } from '../core/exceptions.js';
 import { factsOf, isSignedIn } from '../core/identity/trust-level.js';
 import { checkOptions, integerOption } from '../core/options.js';
+import { StateKey } from '../core/scope.js';
 import { BuiltInFilter } from './built-in-filter.js';
 import type { EndpointContext, PluginEndpoint } from './endpoints.js';
 import { IDENTIFICATION_FAILURE } from './exception-translation/translator.js';
@@ -29,6 +30,9 @@ import { loginsOf, sessionOf } from './session/session-support.js';
 const FIELDS =
   'name method path wellKnown access returnTo ignoresCookies maxBodyBytes handle'.split(' ');
 
+/** Why a bearer token's login may no longer manage its account: it was revoked, or that cannot be told. */
+const REVOKED_LOGIN = new StateKey<Error>('revoked-login');
+
 /** Where an endpoint answers. */
 export function endpointPath({ path, wellKnown }: PluginEndpoint, routePrefix: string): string {
   return wellKnown === true ? path : routePrefix + path;
@@ -47,6 +51,7 @@ export function endpointFilter(endpoint: PluginEndpoint, routePrefix: string): B
     noteWantedPage(exchange, fields?.get(CONTINUE));
     const context = new EndpointRequestContext(exchange, fields, parameter);
     try {
+      if (context.ignoresCookies) await noteRevokedLogin(exchange);
       if (endpoint.access === 'account') requireAccountOwner(context);
       await endpoint.handle(context);
     } catch (error) {
@@ -76,8 +81,22 @@ export function requireAccountOwner(context: LoginContext): Authentication {
     throw context.get(IDENTIFICATION_FAILURE) ?? new InsufficientAuthenticationException();
   }
   const { actor, delegated } = factsOf(authentication);
-  if (actor === undefined && delegated !== true) return authentication;
-  throw new AccessDeniedException('A delegated or impersonated login may not manage the account');
+  if (actor !== undefined || delegated === true) {
+    throw new AccessDeniedException('A delegated or impersonated login may not manage the account');
+  }
+  const revoked = context.get(REVOKED_LOGIN);
+  if (revoked) throw revoked;
+  return authentication;
+}
+
+/** A token that cannot be revoked outlives a reset. It must not then add a factor, or sign the owner out. */
+async function noteRevokedLogin(exchange: Exchange): Promise<void> {
+  const { authentication: user, chain } = exchange;
+  const since = user?.facts?.signedInAt;
+  if (!user || since === undefined) return;
+  await checkNotCutOff(loginsOf(chain), user.name, since).catch((error: Error) =>
+    exchange.set(REVOKED_LOGIN, error),
+  );
 }
 
 /** For a mechanism: whether its request gets JSON, by the same test as `POST /login`. */

@@ -3,6 +3,8 @@ import { requireAccountOwner } from '../endpoint-filter.js';
 import type { AccountSection, AccountSectionView, PluginEndpoint } from '../endpoints.js';
 import { requireExchange } from '../exchange.js';
 import { browserPath } from '../http/addresses.js';
+import { loginsOf } from '../session/session-support.js';
+import { formIn } from './forms.js';
 import { html, type Html } from './html.js';
 import { sendPage, textOf } from './layout.js';
 
@@ -32,11 +34,18 @@ export function accountPage(sections: readonly AccountSection[]): PluginEndpoint
         sections.find((one) => Object.hasOwn(one.notices ?? {}, done)) ?? {};
       const text = notices?.[done]?.();
       const role = alerts?.includes(done) ? 'alert' : 'status';
+      const { logoutPath: action } = loginsOf(exchange.chain);
+      const submit = textOf(exchange, 'logout_submit');
+      const signOut =
+        action !== undefined &&
+        context.sessionLogin !== undefined &&
+        (await formIn(exchange, { action, fields: [], submit }, { secondary: true }));
       sendPage({
         name: 'account',
         title: textOf(exchange, 'account_title'),
         notice: text === undefined ? undefined : { text, role },
         content: html`<p class="quiet">${textOf(exchange, 'logout_confirm').replace('{name}', () => accountLabel(user))}</p>
+${signOut}
 ${shown.map(([name, view]) => sectionHtml(name, view))}
 <p><a href="${browserPath('/')}">${textOf(exchange, 'refusal_home')}</a></p>`,
         data,
