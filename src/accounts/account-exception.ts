@@ -7,6 +7,8 @@ export type AccountErrorCode =
   | 'email_taken'
   | 'field_invalid'
   | 'sign_up_refused'
+  | 'email_change_refused'
+  | 'deletion_refused'
   | 'link_invalid'
   | 'password_required'
   | 'password_wrong'
@@ -20,6 +22,8 @@ export type AccountErrorCode =
 
 const STATUS: Partial<Record<AccountErrorCode, number>> = {
   sign_up_refused: 403,
+  email_change_refused: 403,
+  deletion_refused: 403,
   account_not_found: 404,
   email_taken: 409,
   deletion_blocked: 409,

@@ -49,7 +49,7 @@ export class Accounts implements UserDetailsService<AccountUser>, SecurityConfig
     const parts = this.#parts;
     parts.chains.add(chain);
     addVisitorPages(parts, chain);
-    addDevices(chain);
+    addDevices(parts, chain);
     addOwnAccountPages(parts, chain);
     chain.addLoginListener({
       revokingAll: (username) => parts.links.deleteAll(username),
@@ -169,7 +169,7 @@ export class Accounts implements UserDetailsService<AccountUser>, SecurityConfig
     return admin.enableAccount(this.#parts, username);
   }
 
-  /** Disables the account, has every feature drop what it keeps for it, and removes it. */
+  /** Asks `beforeDelete`, disables the account, has every feature drop what it keeps for it, and removes it. */
   delete(username: string): Promise<void> {
     return admin.deleteAccount(this.#parts, username);
   }
@@ -192,7 +192,7 @@ export class Accounts implements UserDetailsService<AccountUser>, SecurityConfig
   }): Promise<void> => {
     const account = await this.#parts.store.findByUsername(link.username);
     if (!account) throw new AccountException('account_not_found');
-    await this.#parts.outbox.deliver('sign-in', account.email, link.url);
+    await this.#parts.outbox.sendSignInLink(account, link.url);
   };
 
   /** Waits for the sign-ups and mails that follow an answer: before the process ends, and in tests. */

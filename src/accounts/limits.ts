@@ -34,8 +34,14 @@ export class Limits {
   /**
    * Runs `send`, unless the recipient has had enough mails of this kind. Each kind has its own
    * count, so that a flood of one cannot hold back a reset. A mail that fails is not counted.
+   * `isProved` is false if a stranger may have named the address, and so any number of plus tags.
    */
-  async countMail(kind: string, to: string, send: () => Promise<void>): Promise<void> {
+  async countMail(
+    kind: string,
+    to: string,
+    isProved: boolean,
+    send: () => Promise<void>,
+  ): Promise<void> {
     const max = this.#settings.maxMailsPerRecipient;
     const counted = async (
       limiter: AccountLimiter,
@@ -44,8 +50,6 @@ export class Limits {
     ): Promise<void> => {
       await limiter.attempt(key, () => run().then(() => false));
     };
-    // A stranger can have these two sent to any number of tags.
-    const isUnproved = kind === 'verify-email' || kind === 'confirm-email';
     const mailbox = to.replace(/\+.*(?=@)/, '');
     const sendToMailbox = (): Promise<void> =>
       counted(this.#limiter('mails to a mailbox', TAGS_FACTOR * max, HOUR), mailbox, send);
@@ -53,7 +57,8 @@ export class Limits {
       await counted(
         this.#limiter(`${kind} mails`, max, HOUR),
         to,
-        isUnproved ? sendToMailbox : send,
+        // Mail to its tags must not hold back mail to the plain address.
+        isProved || mailbox === to ? send : sendToMailbox,
       );
     } catch (error) {
       if (!(error instanceof TooManyAttemptsException)) throw error;

@@ -14,7 +14,7 @@ import {
   textOption,
 } from '../plugin/index.js';
 import type { Stores } from '../stores/index.js';
-import type { AccountStore } from './account-store.js';
+import type { Account, AccountStore } from './account-store.js';
 import type { PasswordRules } from './passwords/rules.js';
 
 /** One of the application's own fields on the sign-up form. Its value is up to 200 characters of text. */
@@ -60,6 +60,16 @@ export interface AccountsOptions {
   readonly siteName?: string;
   /** `false` closes sign-up. Default: open to everyone. */
   readonly signUp?: SignUpOptions | false;
+  /** Asked when a user wants another address, which `signUp.allow` never sees. Only `true` allows. */
+  readonly allowEmailChange?: (account: Account, newEmail: string) => Awaitable<boolean>;
+  /**
+   * Awaited before a deletion changes anything: clean up here. Only `true` lets it go on. Throw an
+   * `AccountException` to say why not. `byOwner` is false for `Accounts.delete`.
+   */
+  readonly beforeDelete?: (
+    account: Account,
+    details: { readonly byOwner: boolean },
+  ) => Awaitable<boolean>;
   /** What a new account holds. Default: `['ROLE_USER']`. */
   readonly authorities?: readonly GrantedAuthority[];
   readonly passwords?: PasswordRules;
@@ -83,7 +93,7 @@ export interface AccountsOptions {
   readonly basePath?: string;
   /** For a host that stops a process once it has answered: is handed the work that follows an answer. */
   readonly waitUntil?: (work: Promise<void>) => void;
-  /** How long the store, `sendMail` or the sign-up hook may take. Default: 10000. */
+  /** How long the store, `sendMail` or a hook may take. Default: 10000. */
   readonly timeoutMs?: number;
 }
 
@@ -111,6 +121,8 @@ export interface Settings
         | 'passwordEncoder'
         | 'basePath'
         | 'waitUntil'
+        | 'allowEmailChange'
+        | 'beforeDelete'
       >
     > {
   readonly signUp: Required<SignUpOptions> | false;
@@ -121,7 +133,7 @@ export function settingsOf(options: AccountsOptions): Settings {
   checkOptions('Accounts', options, [
     ...['store', 'stores', 'baseUrl', 'sendMail', 'siteName', 'signUp', 'authorities', 'passwords'],
     ...['passwordEncoder', 'rehashPasswords', 'throttle', 'basePath', 'waitUntil'],
-    ...Object.keys(DEFAULTS),
+    ...['allowEmailChange', 'beforeDelete', ...Object.keys(DEFAULTS)],
   ]);
   const { stores, sendMail, authorities = ['ROLE_USER'], basePath } = options;
   if (typeof sendMail !== 'function') {
@@ -147,6 +159,8 @@ export function settingsOf(options: AccountsOptions): Settings {
     basePath: basePath ? pathOption('basePath', basePath, '') : '',
     siteName: textOption('siteName', options.siteName) ?? host,
     signUp: options.signUp === false ? false : signUpOption(options.signUp),
+    allowEmailChange: hookOption('allowEmailChange', options, 'allowEmailChange'),
+    beforeDelete: hookOption('beforeDelete', options, 'beforeDelete'),
     authorities:
       Array.isArray(authorities) && authorities.length === 0
         ? []
@@ -174,8 +188,17 @@ function signUpOption(options: SignUpOptions = {}): Required<SignUpOptions> {
     }
     taken.add(name);
   }
-  // A hook that is undefined by mistake must not open sign-up to everyone.
-  const allow =
-    'allow' in options ? functionOption('signUp.allow', options.allow ?? null) : undefined;
-  return { fields: [...fields], allow: allow ?? (() => true) };
+  return { fields: [...fields], allow: hookOption('signUp.allow', options, 'allow') };
+}
+
+/** A hook that is left out allows everything. One that is undefined by mistake must not. */
+function hookOption<Options extends object, Key extends keyof Options>(
+  name: string,
+  options: Options,
+  key: Key,
+): NonNullable<Options[Key]> | (() => true) {
+  if (!(key in options)) return () => true;
+  const hook = options[key];
+  if (typeof hook === 'function') return hook;
+  throw new ConfigurationError(`${name} must be a function.`);
 }

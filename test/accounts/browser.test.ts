@@ -50,12 +50,16 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
       'Current password': PASSWORD,
     });
     await follow(page, 'link', 'Back to your account');
-    await submit('Sign out');
+    await submit(/^Sign out$/);
     await page.goto(await newLink());
     await signIn(ANN, PASSWORD);
     await submit('Confirm');
     expect(await noticeOf(page)).toBe('Your address is changed.');
 
+    await submit('Sign out everywhere');
+    expect(await noticeOf(page)).toBe('You are signed out on all your devices.');
+    await signIn('ann@bücher.example', PASSWORD);
+    await page.goto(`${site.origin}/account`);
     await follow(page, 'link', 'Delete your account');
     await submit('Delete it', { 'Current password': PASSWORD });
     expect(await noticeOf(page)).toBe('Your account is deleted.');

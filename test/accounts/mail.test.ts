@@ -67,6 +67,19 @@ describe('mail', () => {
     expect(await site.resetToken()).toBeDefined();
   });
 
+  it('is limited for the tags of unverified accounts, whatever its kind, and not for the plain address', async () => {
+    const site = await accountsSite({ maxMailsPerRecipient: 1 });
+    for (let tag = 0; tag < 6; tag++) {
+      const { email, username } = await site.create(`ann+${tag}@example.com`, {
+        emailVerified: false,
+      });
+      await site.accounts.requestPasswordReset(email);
+      await site.accounts.sendSignInLink({ username, url: 'https://notes.example/login/ott' });
+    }
+    expect(await site.newMails()).toHaveLength(4);
+    expect(await site.signUp('ann@example.com')).toBeDefined();
+  });
+
   it('is limited for all the plus tags of a mailbox', async () => {
     const site = await accountsSite({ maxMailsPerRecipient: 1 });
     for (let tag = 0; tag < 6; tag++)

@@ -61,8 +61,12 @@ describe('every kind of login', () => {
   it.each([
     ['a reset', (site) => site.reset()],
     ['a disabling', (site, username) => site.accounts.disable(username)],
+    [
+      'signing out everywhere',
+      async (site) => post(await site.signedIn(), '/account/devices/revoke-all'),
+    ],
     ['a deletion', (site, username) => site.accounts.delete(username)],
-  ])('ends with %s: session, remember-me, tokens, Basic and mailed links', async (_, end) => {
+  ])('ends with %s: session, remember-me, tokens, Basic and mailed links', async (name, end) => {
     const site = await everything();
     const { username } = await site.create();
     const session = await site.signedIn();
@@ -81,7 +85,13 @@ describe('every kind of login', () => {
     };
     expect(await statuses()).toEqual([200, 200, 200, 200]);
     await end(site, username);
-    expect(await statuses()).toEqual([401, 401, 401, 401]);
+    // Basic sends the password itself, which signing out leaves as it is.
+    expect(await statuses()).toEqual([
+      401,
+      401,
+      401,
+      name === 'signing out everywhere' ? 200 : 401,
+    ]);
     expect((await site.browser().postJson('/token/refresh', pair)).status).toBe(401);
     expect((await site.post('/login/ott', { token: link })).status).toBe(401);
   });
@@ -204,6 +214,7 @@ describe('a wrong configuration', () => {
     [{ store: {} }, 'findByEmail'],
     [{ signup: false }, 'signUp'],
     [{ signUp: { allow: undefined } }, 'must be a function'],
+    [{ beforeDelete: undefined }, 'must be a function'],
     [{ signUp: { fields: [{ name: 'password', label: 'x' }] } }, 'a name of its own'],
     [{ passwords: { minLength: 7 } }, 'at least 8'],
     [{ passwords: { breachCheck: {} } }, 'whenDown'],

@@ -64,18 +64,27 @@ export class Outbox {
   ): Promise<void> {
     const { verifyLinkSeconds, changeLinkSeconds } = this.#settings;
     const seconds = purpose === 'verify-email' ? verifyLinkSeconds : changeLinkSeconds;
-    return this.#limits.countMail(purpose, data.email, async () => {
+    const isProved = account.emailVerified && data.email === account.email;
+    return this.#limits.countMail(purpose, data.email, isProved, async () => {
       const url = await this.#links.create(purpose, account, data, seconds);
-      await this.deliver(purpose, data.email, url, { seconds });
+      await this.#deliver(purpose, data.email, url, { seconds });
     });
   }
 
+  /** `oneTimeTokenLogin` limits these for each account, but a stranger can make one for each plus tag. */
+  sendSignInLink({ email, emailVerified }: StoredAccount, url: string): Promise<void> {
+    const send = (): Promise<void> => this.#deliver('sign-in', email, url);
+    return emailVerified ? send() : this.#limits.countMail('sign-in', email, false, send);
+  }
+
   /** Mails a notice, unless its recipient has had too many. Its link has no token. */
-  sendNotice(kind: AccountMailKind, to: string, newEmail?: string): Promise<void> {
+  sendNotice(kind: AccountMailKind, to: string, newEmail?: string, isProved = true): Promise<void> {
     const url = this.#chains.urlOf(
       kind === 'account-deleted' || kind === 'email-changed' ? '/account' : '/password/forgot',
     );
-    return this.#limits.countMail(kind, to, () => this.deliver(kind, to, url, { newEmail }));
+    return this.#limits.countMail(kind, to, isProved, () =>
+      this.#deliver(kind, to, url, { newEmail }),
+    );
   }
 
   /** `sendNotice`, in the background. */
@@ -83,8 +92,7 @@ export class Outbox {
     this.laterIfPossible(() => this.sendNotice(kind, to, newEmail));
   }
 
-  /** Sends a mail now, with no limit. */
-  deliver(kind: AccountMailKind, to: string, url: string, details = {}): Promise<void> {
+  #deliver(kind: AccountMailKind, to: string, url: string, details = {}): Promise<void> {
     const { sendMail, siteName, timeoutMs } = this.#settings;
     return deliverMail(sendMail, mailOf(kind, { to, url, siteName, ...details }), timeoutMs);
   }

@@ -2,10 +2,11 @@
 import type { GrantedAuthority } from '../../core/index.js';
 import { checkOptions } from '../../plugin/index.js';
 import { AccountException } from '../account-exception.js';
-import type { AccountChanges, StoredAccount } from '../account-store.js';
+import { type AccountChanges, type StoredAccount, withoutHash } from '../account-store.js';
 import { requireEmail } from '../addresses.js';
 import { checkOwnFields } from '../checked-store.js';
 import { type Parts, publishChange } from '../parts.js';
+import { requireConsent } from './admission.js';
 import { changeCredentials } from './credentials.js';
 import { finishReset } from './reset.js';
 
@@ -132,7 +133,16 @@ export async function enableAccount(parts: Parts, username: string): Promise<voi
 }
 
 /** See `Accounts.delete`. The row goes last, so that a call which fails half way can be repeated. */
-export async function deleteAccount(parts: Parts, username: string): Promise<void> {
+export async function deleteAccount(
+  parts: Parts,
+  username: string,
+  byOwner = false,
+): Promise<void> {
+  parts.chains.checkApplied();
+  const account = withoutHash(await requireAccount(parts, username));
+  await requireConsent(parts, 'beforeDelete', 'deletion_refused', () =>
+    parts.settings.beforeDelete(account, { byOwner }),
+  );
   await close(parts, username, 'deleted');
   await parts.store.delete(username);
   publishChange(username, 'deleted');

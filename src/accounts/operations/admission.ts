@@ -1,6 +1,7 @@
-// Who may sign up, and with what.
+// The application's hooks: who may sign up and with what, change their address, or be deleted.
+import { type Awaitable, InternalAuthenticationServiceException } from '../../core/index.js';
 import { StoreCalls } from '../../plugin/index.js';
-import { AccountException } from '../account-exception.js';
+import { type AccountErrorCode, AccountException } from '../account-exception.js';
 import type { StoredAccount } from '../account-store.js';
 import { checkOwnFields } from '../checked-store.js';
 import { text } from '../messages.js';
@@ -23,6 +24,20 @@ export async function admit(
   const { authorities = settings.authorities, profile = request.profile } = answer;
   checkOwnFields({ authorities, profile });
   return { authorities, profile };
+}
+
+/** Asks a hook that answers yes or no, and rejects unless it says yes. */
+export async function requireConsent(
+  { settings }: Parts,
+  name: string,
+  refusal: AccountErrorCode,
+  hook: () => Awaitable<boolean>,
+): Promise<void> {
+  const answer: unknown = await new StoreCalls(name, settings.timeoutMs).ask(hook);
+  if (answer === true) return;
+  if (answer === false) throw new AccountException(refusal);
+  // Most likely a forgotten `return`, which its author must hear of.
+  throw new InternalAuthenticationServiceException(`${name} must give true or false.`);
 }
 
 /** The values of the declared fields, and of no others. An optional one that is missing is empty. */

@@ -10,12 +10,13 @@ import {
 import { factsOf, requireRecentLogin, trustLevel } from '../../plugin/index.js';
 import { login, logout, sessionRegistry } from '../../web/index.js';
 import { AccountException } from '../account-exception.js';
-import type { AccountChanges, StoredAccount } from '../account-store.js';
+import { type AccountChanges, type StoredAccount, withoutHash } from '../account-store.js';
 import { requireEmail } from '../addresses.js';
 import { isInRequest } from '../chains.js';
 import type { OpenLink } from '../links.js';
 import { type Parts, publishChange } from '../parts.js';
 import { deleteAccount } from './administration.js';
+import { requireConsent } from './admission.js';
 import { changeCredentials } from './credentials.js';
 
 /** The caller, and their account. */
@@ -24,13 +25,25 @@ export interface Owner {
   readonly account: StoredAccount;
 }
 
+/**
+ * Whether the caller has a bearer token that no login here led to. Its holder may be any client
+ * that the user has given some scope, and its name may be another issuer's id for somebody else.
+ */
+export function isOutsideToken(user: Authentication): boolean {
+  return 'claims' in user && factsOf(user).signedInAt === undefined;
+}
+
 /** Rejects unless the caller is signed in to one of these accounts, in person. */
 export async function currentOwner({ chains, store }: Parts): Promise<Owner> {
   const { authentication: user } = SecurityContextHolder.getContext();
   if (!user || !['full', 'remember-me'].includes(trustLevel(user)))
     throw new InsufficientAuthenticationException();
   const { actor, delegated, realm } = factsOf(user);
-  const isInPerson = actor === undefined && delegated !== true && realm === chains.main.realm;
+  const isInPerson =
+    actor === undefined &&
+    delegated !== true &&
+    realm === chains.main.realm &&
+    !isOutsideToken(user);
   const account = isInPerson ? await store.findByUsername(user.name) : undefined;
   if (account?.enabled && account.emailVerified) return { user, account };
   throw new AccessDeniedException('This login may not manage an account');
@@ -90,11 +103,15 @@ export async function requestEmailChange(
   const { account } = await provedOwner(parts, form.currentPassword);
   const email = requireEmail(form.email);
   if (email === account.email) throw new AccountException('email_taken');
+  await requireConsent(parts, 'allowEmailChange', 'email_change_refused', () =>
+    parts.settings.allowEmailChange(withoutHash(account), email),
+  );
   await limits.countAddressChange(account.username);
   outbox.later(async () => {
     const holder = await store.findByEmail(email);
     if (!holder) await outbox.sendLink('confirm-email', account, { email });
-    else if (holder.enabled) await outbox.sendNotice('already-registered', email);
+    else if (holder.enabled)
+      await outbox.sendNotice('already-registered', email, undefined, holder.emailVerified);
   });
   outbox.notify('email-change-requested', account.email, email);
 }
@@ -128,7 +145,7 @@ export async function deleteOwn(parts: Parts, form: { currentPassword?: unknown 
   const objections = await parts.chains.objectionsToDeletion(account.username);
   if (objections.length > 0) throw new AccountException('deletion_blocked', objections.join(' '));
   const hadSession = await hasSession(account.username);
-  await deleteAccount(parts, account.username);
+  await deleteAccount(parts, account.username, true);
   parts.outbox.notify('account-deleted', account.email);
   if (hadSession) await logout();
 }

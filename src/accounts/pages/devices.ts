@@ -1,6 +1,8 @@
+import { AccessDeniedException } from '../../core/index.js';
 import {
   browserPath,
   type ChainBuilder,
+  type EndpointContext,
   formHtml,
   html,
   type Html,
@@ -8,8 +10,11 @@ import {
 } from '../../plugin/index.js';
 import { logout, type SessionInformation, sessionRegistry } from '../../web/index.js';
 import { text } from '../messages.js';
+import { isOutsideToken } from '../operations/own-account.js';
+import type { Parts } from '../parts.js';
 
 const REVOKE_PATH = '/account/devices/revoke';
+const REVOKE_ALL_PATH = '/account/devices/revoke-all';
 
 /** In the order to try them: Edge also says Chrome, Chrome also says Safari, and Android says Linux. */
 const BROWSERS = Object.entries({
@@ -26,8 +31,23 @@ const SYSTEMS = Object.entries({
   Linux: /Linux/,
 });
 
-/** Adds the account page's list of where the user is signed in, and the way to sign a device out. */
-export function addDevices(chain: ChainBuilder): void {
+/** Adds the account page's list of where the user is signed in, and the ways to sign one device out, or all. */
+export function addDevices({ chains }: Parts, chain: ChainBuilder): void {
+  chain.addEndpoint({
+    name: 'revoke-all-devices',
+    method: 'POST',
+    path: REVOKE_ALL_PATH,
+    access: 'account',
+    returnTo: '/account',
+    async handle(context) {
+      const name = ownerName(context);
+      await chains.revokeAll(name);
+      if (context.sessionLogin?.name === name) await logout();
+      if (context.wantsJson) context.response.send(200, {});
+      else
+        context.response.redirect(browserPath(`${context.loginPage}?done=signed-out-everywhere`));
+    },
+  });
   if (chain.sessions.creationPolicy === 'stateless') return;
   const action = chain.routePrefix + REVOKE_PATH;
   chain.addEndpoint({
@@ -37,7 +57,7 @@ export function addDevices(chain: ChainBuilder): void {
     access: 'account',
     returnTo: '/account',
     async handle(context) {
-      const { name } = requireAccountOwner(context);
+      const name = ownerName(context);
       const [registry, handle] = [sessionRegistry(), context.field('handle') ?? ''];
       const isOwn = (await registry.list(name)).some((one) => one.current && one.handle === handle);
       if (isOwn) await logout();
@@ -54,12 +74,27 @@ export function addDevices(chain: ChainBuilder): void {
     last: true,
     notices: { 'device-revoked': () => text('device_revoked') },
     async render(_context, user) {
+      if (isOutsideToken(user)) return undefined;
       const devices = await sessionRegistry().list(user.name);
       const rows: Html[] = [];
       for (const device of devices) rows.push(await deviceHtml(device, action));
-      return { title: text('devices'), content: html`${rows}`, data: devices };
+      const everywhere = await formHtml(
+        {
+          action: chain.routePrefix + REVOKE_ALL_PATH,
+          fields: [],
+          submit: text('sign_out_everywhere'),
+        },
+        { secondary: true },
+      );
+      return { title: text('devices'), content: html`${rows}${everywhere}`, data: devices };
     },
   });
+}
+
+function ownerName(context: EndpointContext): string {
+  const user = requireAccountOwner(context);
+  if (isOutsideToken(user)) throw new AccessDeniedException('This login may not manage an account');
+  return user.name;
 }
 
 async function deviceHtml(device: SessionInformation, action: string): Promise<Html> {
@@ -71,8 +106,10 @@ async function deviceHtml(device: SessionInformation, action: string): Promise<H
   const details = [remoteAddress, current ? text('this_device') : time].filter(Boolean).join(' · ');
   const borrowed = device.impersonation && text('impersonated_device', { ...device.impersonation });
   const label = html`<p>${borrowed ?? (names.join(', ') || text('unknown_device'))}<br><span class="quiet">${details}</span></p>`;
+  // The page has its own button for this one, which also signs out at a provider.
+  if (current) return label;
   return formHtml(
-    { action, fields: [], submit: text(current ? 'sign_out' : 'sign_out_device') },
+    { action, fields: [], submit: text('sign_out_device') },
     { hidden: { handle }, extra: label, secondary: true },
   );
 }

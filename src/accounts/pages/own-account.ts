@@ -138,6 +138,7 @@ function addSections({ store }: Parts, chain: ChainBuilder): void {
   const ofAccount =
     (view: (account: StoredAccount) => AccountSectionView): AccountSection['render'] =>
     async (_context, user: Authentication) => {
+      if (own.isOutsideToken(user)) return undefined;
       const account = await store.findByUsername(user.name);
       return account && view(account);
     };

@@ -46,6 +46,7 @@ export function addVisitorPages(parts: Parts, chain: ChainBuilder): void {
     notices: {
       verified: () => text('verified'),
       'password-reset': () => text('reset_done'),
+      'signed-out-everywhere': () => text('signed_out_everywhere'),
       'account-deleted': () => text('deleted'),
     },
   });
