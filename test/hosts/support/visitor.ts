@@ -1,8 +1,7 @@
 export const PASSWORD = 'a long password';
 
 /** A client with a cookie jar. It follows no redirect unless it is told to. */
-export function visitor(origin) {
-  const jar = new Map();
+export function visitor(origin, jar = new Map()) {
   const cookie = () => [...jar].map(([name, value]) => `${name}=${value}`).join('; ');
 
   async function send(path, init = {}) {
