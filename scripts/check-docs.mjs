@@ -1,7 +1,9 @@
 // Type-checks every `ts` block in the manual against the built package, and follows its links.
+// Checks that the manual names every exported value, and that its index lists every page.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, relative } from 'node:path';
 import ts from 'typescript';
+import { entryPoints } from './entry-points.mjs';
 
 const folder = '.cache/doc-samples';
 rmSync(folder, { recursive: true, force: true });
@@ -62,6 +64,29 @@ for (const [name, files] of programs) {
     problems.push(
       `${place ?? file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`,
     );
+  }
+}
+
+const manual = pagesIn('docs', true);
+const index = readFileSync('docs/README.md', 'utf8');
+for (const path of manual.map((page) => relative('docs', page).replaceAll('\\', '/'))) {
+  if (path !== 'README.md' && !index.includes(`](${path})`)) {
+    problems.push(`docs/README.md: ${path} is not listed`);
+  }
+}
+
+// A name counts only as inline code, so that `policy` or `apple` in a sentence does not.
+const inlineCode = manual.flatMap(
+  (page) => readFileSync(page, 'utf8').match(/(?<!`)`[^`\n]+`/g) ?? [],
+);
+const named = new Set(inlineCode.flatMap((code) => code.match(/\w+/g) ?? []));
+const reference = readFileSync('docs/reference/reference.md', 'utf8');
+for (const { name } of entryPoints) {
+  if (!reference.includes(`\`${name}\``)) {
+    problems.push(`docs/reference/reference.md: ${name} is not listed`);
+  }
+  for (const value of Object.keys(await import(name))) {
+    if (!named.has(value)) problems.push(`${name} exports ${value}, which the manual never names`);
   }
 }
 

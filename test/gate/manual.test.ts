@@ -1,10 +1,11 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { DisabledException } from 'wardkeep';
 import { explain } from 'wardkeep/audit';
 import * as plugin from 'wardkeep/plugin';
+import { manualPage } from '../support/manual.js';
 import { hasChromium, launchChromium } from '../support/servers/chromium.js';
 import {
   captureEvents,
@@ -15,10 +16,7 @@ import {
   tokenInPage,
 } from '../web/session/site.js';
 
-const PAGE = readFileSync(
-  new URL('../../docs/concepts/login-mechanisms.md', import.meta.url),
-  'utf8',
-);
+const PAGE = manualPage('login-mechanisms.md');
 const [MECHANISM, POLICY] = [...PAGE.matchAll(/^```ts\n(.*?)^```/gms)].map(([, code]) => code);
 const CACHE = fileURLToPath(new URL('../../.cache', import.meta.url));
 
@@ -45,8 +43,9 @@ const withCode = (browser, code, account = 'ann') =>
   post(browser, '/login/code', { account, code });
 const statusOf = async (browser) => (await browser.get('/private', JSON_ACCEPT)).status;
 
-it('the page names every value that wardkeep/plugin exports', () => {
-  expect(Object.keys(plugin).filter((name) => !PAGE.includes(`\`${name}`))).toEqual([]);
+it('the reference page names every value that wardkeep/plugin exports', () => {
+  const reference = manualPage('plugin.md');
+  expect(Object.keys(plugin).filter((name) => !reference.includes(`\`${name}`))).toEqual([]);
 });
 
 describe("the manual's login mechanism", () => {
