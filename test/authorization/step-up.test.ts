@@ -255,7 +255,10 @@ describe('explain and audit', () => {
     expect(await ask({ authorities: ['ROLE_ADMIN'] })).toMatchObject({
       outcome: 'depends',
       rules: [{ demand: rule, factors: ['totp within 60 s'] }],
-      notes: [expect.stringContaining('lacks only a factor')],
+      notes: [
+        expect.stringContaining('lacks only a factor'),
+        expect.stringContaining('secured method'),
+      ],
     });
     expect((await ask({ authorities: ['ROLE_USER'] })).outcome).toBe('denied');
     const remembered = await ask({ authorities: ['ROLE_ADMIN'], rememberMe: true });

@@ -279,11 +279,18 @@ test('an audit snapshot survives its file, in each encoding', () => {
   );
   const routes = fc.uniqueArray(route, { maxLength: 3, selector: (one) => one.route });
   const snapshot = fc.record({
-    wardkeepSnapshot: fc.constant(1),
+    wardkeepSnapshot: fc.constant(2),
     secured: fc.boolean(),
     callers: names,
     routes,
     unlisted: routes,
+    methods: fc.array(fc.record({ method: name, granted: names, unknown: names }), {
+      maxLength: 1,
+    }),
+    policies: fc.array(
+      fc.record({ policy: name, definition: name, options: fc.record({ name }) }),
+      { maxLength: 1 },
+    ),
   });
   fc.assert(
     fc.property(snapshot, (written) => {
