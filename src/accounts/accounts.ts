@@ -185,6 +185,15 @@ export class Accounts implements UserDetailsService<AccountUser>, SecurityConfig
     return proveMailbox(this.#parts, email, details);
   }
 
+  /** For a single sign-on: mails the account's owner that a provider was linked to it. */
+  noticeOfLink(username: string): void {
+    const { outbox, store } = this.#parts;
+    outbox.laterIfPossible(async () => {
+      const account = await store.findByUsername(username);
+      if (account) await outbox.sendNotice('provider-linked', account.email);
+    });
+  }
+
   /** The `send` of `oneTimeTokenLogin`: mails a sign-in link to the account's address. */
   readonly sendSignInLink = async (link: {
     readonly username: string;

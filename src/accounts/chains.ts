@@ -58,6 +58,10 @@ export class Chains {
     await this.#inEach(({ logins }) => logins.revokeAll(username, { keepCurrent }));
   }
 
+  async recoverAccount(username: string): Promise<void> {
+    await this.#inEach(({ logins }) => logins.recoverAccount(username));
+  }
+
   async closeAccount(username: string, reason: ClosingReason): Promise<void> {
     await this.#inEach(({ logins }) => logins.closeAccount(username, reason));
   }

@@ -11,6 +11,7 @@ import {
   type LoginDecision,
   type LoginMechanism,
   type LoginPolicy,
+  MATCHED_BY_ADDRESS,
   PROVIDER_CLAIMS,
 } from '../plugin/index.js';
 import type { Browsers } from './browsers.js';
@@ -70,7 +71,12 @@ async function judge(
   const { factors, browsers, settings } = parts;
   const { level, factors: given } = factsOf(user);
   const checkedAt = level === 'full' ? providerCheckTime(settings, user, context) : undefined;
-  if (checkedAt !== undefined) return { allow: completed(user, PROVIDER_MFA, checkedAt) };
+  // Whoever can read the mailbox can register with the provider, under a second factor of their own.
+  const mayStandIn = async (): Promise<boolean> =>
+    !context.get(MATCHED_BY_ADDRESS) || (await factors.enrolledKinds(user.name)).length === 0;
+  if (checkedAt !== undefined && (await mayStandIn())) {
+    return { allow: completed(user, PROVIDER_MFA, checkedAt) };
+  }
 
   const enrolled = await factors.enrolledKinds(user.name);
   if (enrolled.length === 0 && !(await factors.isRequired(user, context))) return { allow: user };

@@ -69,7 +69,11 @@ export {
   type ExternalUsers,
 } from '../web/login/external-users.js';
 export { requireAccountOwner } from '../web/endpoint-filter.js';
-export { PROVIDER_CLAIMS, type ProviderClaims } from '../web/login/provider-claims.js';
+export {
+  MATCHED_BY_ADDRESS,
+  PROVIDER_CLAIMS,
+  type ProviderClaims,
+} from '../web/login/provider-claims.js';
 export {
   type TenantIdentity,
   type TenantProviderOptions,

@@ -10,6 +10,7 @@ export type AccountMailKind =
   | 'password-changed'
   | 'email-change-requested'
   | 'email-changed'
+  | 'provider-linked'
   | 'account-deleted';
 
 type Code = `${AccountMailKind}.${'subject' | 'body' | 'action'}` | 'minutes' | 'hours' | 'ignore';
@@ -45,6 +46,10 @@ const text = defineMessages<Code>('account-mail', {
     'email-changed.body':
       'Your account at {site} now has the address {email}. If that was not you, contact {site} at once.',
     'email-changed.action': 'Go to {site}',
+    'provider-linked.subject': 'A new way to sign in to {site}',
+    'provider-linked.body':
+      'An account at another site was linked to yours at {site}, and can now sign in to it. If that was not you, reset your password now, which removes the link.',
+    'provider-linked.action': 'Reset my password',
     'account-deleted.subject': 'Your account at {site} was deleted',
     'account-deleted.body':
       'Your account at {site} was deleted. If that was not you, contact {site} at once.',
@@ -80,6 +85,10 @@ const text = defineMessages<Code>('account-mail', {
     'email-changed.subject': '您在 {site} 的邮箱地址已更改',
     'email-changed.body': '您的 {site} 账户已改用 {email}。如果不是您本人操作，请立即联系 {site}。',
     'email-changed.action': '前往 {site}',
+    'provider-linked.subject': '您的 {site} 账户新增了登录方式',
+    'provider-linked.body':
+      '一个其他网站的账号已关联到您的 {site} 账户，现在可以用它登录。如果不是您本人操作，请立即重置密码以解除关联。',
+    'provider-linked.action': '重置密码',
     'account-deleted.subject': '您的 {site} 账户已删除',
     'account-deleted.body': '您的 {site} 账户已删除。如果不是您本人操作，请立即联系 {site}。',
     'account-deleted.action': '前往 {site}',

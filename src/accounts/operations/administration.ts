@@ -7,7 +7,7 @@ import { requireEmail } from '../addresses.js';
 import { checkOwnFields } from '../checked-store.js';
 import { type Parts, publishChange } from '../parts.js';
 import { requireConsent } from './admission.js';
-import { changeCredentials } from './credentials.js';
+import { changeCredentials, resetCredentials } from './credentials.js';
 import { finishReset } from './reset.js';
 
 /** An account that the application makes, or brings from another system. */
@@ -110,7 +110,7 @@ export async function updateAccount(
     authorities && account.authorities.some((one) => !authorities.includes(one));
   const isDone =
     losesAuthority || hasNewEmail || changes.password
-      ? await changeCredentials(parts, account, changes)
+      ? await (changes.password ? resetCredentials : changeCredentials)(parts, account, changes)
       : await parts.store.update(username, changes);
   if (!isDone) throw new AccountException('account_changed');
   if (authorities ?? profile) publishChange(username, 'updated');

@@ -18,3 +18,15 @@ export async function changeCredentials(
   await chains.revokeAll(account.username, keepCurrent);
   return true;
 }
+
+/** Likewise for a password that is set without the old one, which an intruder may have had. */
+export async function resetCredentials(
+  { chains, store }: Parts,
+  account: StoredAccount,
+  changes: AccountChanges,
+): Promise<boolean> {
+  await chains.recoverAccount(account.username);
+  if (!(await store.update(account.username, changes, account))) return false;
+  await chains.recoverAccount(account.username);
+  return true;
+}

@@ -2,7 +2,7 @@ import { AccountException } from '../account-exception.js';
 import type { StoredAccount } from '../account-store.js';
 import { requireEmail } from '../addresses.js';
 import { type Parts, publishChange } from '../parts.js';
-import { changeCredentials } from './credentials.js';
+import { resetCredentials } from './credentials.js';
 import { reclaim } from './mailbox.js';
 
 /** See `Accounts.requestPasswordReset`. */
@@ -30,7 +30,7 @@ export async function resetPassword(
   // Before the link is spent, so that a refused password does not cost the user their link.
   const password = await passwords.hash(form.password, account.email);
   await links.spend(link);
-  const change = account.emailVerified ? changeCredentials : reclaim;
+  const change = account.emailVerified ? resetCredentials : reclaim;
   if (!(await change(parts, account, { password }))) throw new AccountException('link_invalid');
   await finishReset(parts, account);
   return { ...account, password, emailVerified: true };

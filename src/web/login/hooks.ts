@@ -47,6 +47,8 @@ export interface LoginListener {
   closingAccount?(username: string, reason: ClosingReason): Awaitable<void>;
   /** Asked before users delete their own account: a sentence that says what they must do first, if anything. */
   objectToDeletion?(username: string): Awaitable<string | undefined>;
+  /** An account's password is being reset. Whoever had the old one may have added a way in. */
+  recoveringAccount?(username: string): Awaitable<void>;
   /** How many of its credentials this user could sign in with, each by itself. */
   countWaysToSignIn?(username: string): Awaitable<number>;
   /** If it stores credentials: which of the `known` ids still work, and any others of this user. */

@@ -23,6 +23,8 @@ export interface UserLogins {
   closeAccount(username: string, reason: ClosingReason): Promise<void>;
   /** What features say that a user must do before deleting their own account. Empty if nothing. */
   objectionsToDeletion(username: string): Promise<string[]>;
+  /** For a password reset: ends every login, and removes linked providers. Second factors stay. */
+  recoverAccount(username: string): Promise<void>;
   /** The sum of what this chain's listeners count. */
   countWaysToSignIn(username: string): Promise<number>;
 }
@@ -72,6 +74,14 @@ export function userLogins(built: () => ActiveChain | undefined): UserLogins {
         }),
       );
       return [...objections];
+    },
+    async recoverAccount(username) {
+      await revokeAll(username, false);
+      await inEachChain((chain) =>
+        tellListeners(chain, (listener) => listener.recoveringAccount?.(username)),
+      );
+      // For logins that came in by what has just been removed.
+      await revokeAll(username, false);
     },
     async countWaysToSignIn(username) {
       const { listeners, timeoutMs } = own().parts.logins;
