@@ -58,11 +58,21 @@ export function guardedFetch(options: GuardedFetchOptions = {}): GuardedFetch {
   const maxBodyBytes = integerOption('maxBodyBytes', options.maxBodyBytes, MAX_ANSWER_BYTES);
   const timeoutMs = integerOption('timeoutMs', options.timeoutMs, 5000);
 
+  const lookUps = new Map<string, Promise<string[]>>();
+
+  /** A look-up cannot be aborted and holds one of Node's few threads, so calls to one name share it. */
+  function sharedAddressesOf(url: URL): Promise<string[]> {
+    const { hostname } = url;
+    const found = lookUps.get(hostname) ?? addressesOf(url).finally(() => lookUps.delete(hostname));
+    lookUps.set(hostname, found);
+    return found;
+  }
+
   async function permittedAddresses(url: URL): Promise<string[]> {
     const isPlain = url.protocol === 'http:' && allowPlaintext;
     if (url.protocol !== 'https:' && !isPlain) throw new Error('It is not an https:// URL');
     if (url.username || url.password) throw new Error('Its URL holds a name or password');
-    const permitted = (await addressesOf(url)).filter(
+    const permitted = (await sharedAddressesOf(url)).filter(
       (address) => ranges.some((holds) => holds(address)) || (!isPlain && isPublicAddress(address)),
     );
     if (permitted.length > 0) return permitted.slice(0, MAX_ADDRESSES);

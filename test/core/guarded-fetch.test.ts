@@ -109,6 +109,14 @@ describe('guardedFetch', () => {
     expect([lookup.mock.calls.length, server.connections]).toEqual([2, 0]);
   });
 
+  test('calls that overlap share one look-up of a name', async () => {
+    const server = await serve();
+    const lookup = resolveTo(['127.0.0.1']);
+    const fetch = guardedFetch(local);
+    await Promise.all([1, 2, 3].map(() => fetch(`http://idp.test:${server.port}/`)));
+    expect([lookup.mock.calls.length, server.connections]).toEqual([1, 3]);
+  });
+
   test("tries a name's next address, but only an allowed one", async () => {
     const server = await serve();
     resolveTo(['127.0.0.2', '127.0.0.1']);

@@ -1,29 +1,43 @@
 import { describe, expect, test, vi } from 'vitest';
 import { multiFactor, passkeys } from 'wardkeep/mfa';
 import { oauth2Login } from 'wardkeep/oauth2';
-import { accountsSite, ANN, NEW_PASSWORD, PASSWORD, post, statusOf } from '../accounts/site.js';
+import {
+  accountsSite,
+  ANN,
+  breakMethod,
+  NEW_PASSWORD,
+  PASSWORD,
+  post,
+  statusOf,
+} from '../accounts/site.js';
 import { ORIGIN } from '../mfa/passkeys/authenticator.js';
-import { enrol, typedFactors } from '../mfa/site.js';
-import { linksOf, unlink } from './linking-site.js';
+import { enrol, nextCode, typedFactors } from '../mfa/site.js';
+import { linksOf, startLink, unlink } from './linking-site.js';
 import { BASE, githubStandIn, openIdStandIn, signInAt } from './stand-ins.js';
 
 const annAtGitHub = { id: 7, login: 'ann', email: ANN };
 
-async function setUp({ accounts: options = {}, factors = undefined, ...login } = {}) {
+async function setUp({ accounts: options = {}, factors = undefined, mfa = {}, ...login } = {}) {
   const servers = { github: await githubStandIn(), company: await openIdStandIn() };
-  const providers = { github: servers.github.provider(), company: servers.company.provider() };
+  const providers = {
+    github: servers.github.provider(),
+    company: servers.company.provider(),
+    twin: servers.company.provider(),
+  };
   const site = await accountsSite(options, {
     add(http, { accounts }) {
       http.apply(oauth2Login({ baseUrl: BASE, providers, accounts, ...login }));
-      if (factors) http.apply(multiFactor({ factors }));
+      if (factors) http.apply(multiFactor({ factors, ...mfa }));
     },
   });
   async function through(provider: string, person) {
     const browser = site.browser();
-    const answer = await signInAt(browser, provider, servers[provider], person);
+    const answer = await signInAt(browser, provider, servers[provider] ?? servers.company, person);
     return Object.assign(browser, { answer });
   }
-  return { ...site, through };
+  const link = async (browser, provider: string, person) =>
+    (await startLink(browser, provider, servers[provider], person))(browser);
+  return { ...site, through, link };
 }
 
 describe('a first login, with Accounts,', () => {
@@ -103,6 +117,110 @@ describe('a first login, with Accounts,', () => {
     await enrol(await signedIn());
     const browser = await through('github', annAtGitHub);
     expect([browser.answer.location, await statusOf(browser)]).toEqual(['/login/totp', 401]);
+  });
+});
+
+describe('an address alone', () => {
+  const annAtCompany = { email: ANN, email_verified: true, amr: ['mfa'] };
+  const mfa = { trustProviders: { company: { amr: ['mfa'] } } };
+
+  test("makes no link until the account's second factor has been given", async () => {
+    const { create, signedIn, through } = await setUp({ factors: typedFactors() });
+    await create();
+    const ann = await signedIn();
+    const { secret } = await enrol(ann);
+    const browser = await through('github', annAtGitHub);
+    expect(await linksOf(ann)).toEqual([]);
+    await post(browser, '/login/totp', { code: nextCode(secret) });
+    expect(await linksOf(ann)).toMatchObject([{ provider: 'github', label: ANN }]);
+  });
+
+  test("does not let a trusted provider's second factor replace the account's", async () => {
+    const { create, signedIn, through } = await setUp({ factors: typedFactors(), mfa });
+    await create();
+    const { secret } = await enrol(await signedIn());
+    expect(await statusOf(await through('company', annAtCompany))).toBe(401);
+    const again = await through('company', annAtCompany);
+    expect(await statusOf(again)).toBe(401);
+    await post(again, '/login/totp', { code: nextCode(secret) });
+    expect(await statusOf(await through('company', annAtCompany))).toBe(200);
+  });
+
+  test('is enough with a trusted provider if the account has no factor', async () => {
+    const site = await setUp({ factors: typedFactors(), mfa: { ...mfa, required: 'always' } });
+    await site.create();
+    expect(await linksOf(await site.through('company', annAtCompany))).toHaveLength(1);
+  });
+
+  test('does not bring back an unlinked provider under another of its keys', async () => {
+    const { create, through } = await setUp();
+    await create();
+    const ann = await through('company', annAtCompany);
+    expect((await unlink(ann, (await linksOf(ann))[0])).status).toBe(204);
+    expect(await (await through('twin', annAtCompany)).user()).toBeNull();
+  });
+
+  test('no longer leads to an account that has moved to another', async () => {
+    const { accounts, create, through } = await setUp();
+    const { username } = await create();
+    await accounts.update(username, { email: 'new@example.com' });
+    expect(await (await through('github', annAtGitHub)).user()).not.toBe(username);
+  });
+});
+
+describe('a link that an intruder has made with the password', () => {
+  const intruder = { id: 666, login: 'eve' };
+  const reset = async (site) =>
+    site.post('/password/reset', { token: await site.resetToken(), password: NEW_PASSWORD });
+
+  async function brokenInto() {
+    const site = await setUp();
+    const { username } = await site.create();
+    await site.link(await site.signedIn(), 'github', intruder);
+    expect(await (await site.through('github', intruder)).user()).toBe(username);
+    return { ...site, username };
+  }
+
+  test('is mailed to the owner, as is one by address, and a sign-up is not', async () => {
+    const site = await brokenInto();
+    const notice = [{ kind: 'provider-linked', to: ANN }];
+    expect(await site.newMails()).toMatchObject(notice);
+    await site.through('company', { email: ANN, email_verified: true });
+    expect(await site.newMails()).toMatchObject(notice);
+    await site.through('github', { id: 8, email: 'bob@example.com' });
+    expect(await site.newMails()).toEqual([]);
+  });
+
+  test.each([
+    ['the owner', reset],
+    ['an administrator', (site) => site.accounts.update(site.username, { password: NEW_PASSWORD })],
+  ])("goes at a reset by %s, and the owner's own comes back", async (_, act) => {
+    const site = await brokenInto();
+    await site.through('github', annAtGitHub);
+    await act(site);
+    expect(await (await site.through('github', intruder)).user()).toBeNull();
+    const ann = await site.through('github', annAtGitHub);
+    expect([await ann.user(), (await linksOf(ann)).length]).toEqual([site.username, 1]);
+  });
+
+  test('fails the reset if it cannot be removed', async () => {
+    const site = await brokenInto();
+    const original = site.stores.records.deleteByOwner.bind(site.stores.records);
+    vi.spyOn(site.stores.records, 'deleteByOwner').mockImplementation((kind, owner) =>
+      kind === 'provider-link' ? Promise.reject(new Error('down')) : original(kind, owner),
+    );
+    expect((await reset(site)).status).toBe(503);
+    expect(await site.loginStatus(ANN, NEW_PASSWORD)).toBe(401);
+  });
+
+  test('stays to be unlinked again if its logins could not be ended', async () => {
+    const site = await brokenInto();
+    const [ann, eve] = [await site.signedIn(), await site.through('github', intruder)];
+    const [link] = await linksOf(ann);
+    const mend = breakMethod(site.stores.rememberMe, 'deleteByUser');
+    expect((await unlink(ann, link)).status).toBe(503);
+    mend();
+    expect([(await unlink(ann, link)).status, await statusOf(eve)]).toEqual([204, 401]);
   });
 });
 

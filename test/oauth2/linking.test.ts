@@ -1,5 +1,6 @@
 import { describe, expect, test, vi } from 'vitest';
 import { HttpSecurity, inMemoryStores, login, withFacts } from 'wardkeep';
+import { switchUser } from 'wardkeep/impersonation';
 import { multiFactor } from 'wardkeep/mfa';
 import { oauth2Login } from 'wardkeep/oauth2';
 import { post, tokenOf } from '../gate/ways-in.js';
@@ -290,6 +291,18 @@ describe('a change of links', () => {
     const form = { provider: 'github' };
     expect((await ann.postForm('/account/providers/link', form)).status).toBe(403);
     expect((await post(site.browser(), '/account/providers/link', form)).status).toBe(401);
+  });
+
+  test('is neither begun nor finished by an impersonator', async () => {
+    const add = (http) => http.apply(switchUser({ access: 'authenticated', allowPeers: true }));
+    const site = await linkingSite({}, { add });
+    const ann = await site.withPassword();
+    const comeBack = await startLink(ann, 'github', site.github, OCTO);
+    await post(ann, '/login/impersonate', { username: 'cat' });
+    expect(await ann.user()).toBe('cat');
+    for (const { status } of await Promise.all(attempts(ann))) expect(status).toBe(403);
+    await comeBack(ann);
+    expect(await (await site.through('github', OCTO)).user()).toBeNull();
   });
 
   test.each([{ tenant: 'acme' }, { delegated: true }])('is refused with %j', async (facts) => {

@@ -145,6 +145,17 @@ describe("one tenant's provider cannot", () => {
     expect(toUser).not.toHaveBeenCalled();
   });
 
+  test("swap a browser's login for its own, by a link from another site", async () => {
+    const { acme, evil, signedIn, browser } = await setUp();
+    const alice = await signedIn('acme');
+    const start = async (tab, tenant: string, site: string) =>
+      (await tab.get(`/oauth2/tenant/${tenant}`, { 'sec-fetch-site': site })).location;
+    expect(await start(alice, 'evil', 'cross-site')).toBe('/login');
+    expect(await start(alice, 'evil', 'same-origin')).toContain(evil.url);
+    expect(await start(alice, 'acme', 'cross-site')).toContain(acme.url);
+    expect(await start(browser(), 'evil', 'cross-site')).toContain(evil.url);
+  });
+
   test("get another's code by sending the browser on to it", async () => {
     const { acme, evil, browser } = await setUp();
     const tab = browser();

@@ -62,6 +62,7 @@ export class TenantLogins {
 
   /** Adds the routes. Each tenant has its own callback, so one provider cannot pass off another's code. */
   addTo(chain: ChainBuilder, loginPage: LoginPageSlot): void {
+    const tenants = this.#tenants;
     const start = `${chain.routePrefix}/oauth2/tenant`;
     const callback = `${chain.routePrefix}/login/oauth2/tenant`;
     const flowOf = async (tenant = ''): Promise<ProviderFlow | undefined> => {
@@ -82,6 +83,9 @@ export class TenantLogins {
       const flow = await flowOf(tenant);
       if (!flow) throw new BadCredentialsException('That tenant has no provider');
       if (request.rawPath.startsWith(callback)) return flow.finish(context);
+      if (!tenants.mayStart(context, tenant)) {
+        return void response.redirect(browserPath(context.loginPage));
+      }
       return flow.start(context, request.query.get('login_hint')?.slice(0, MAX_HINT_LENGTH));
     }
 
@@ -98,7 +102,7 @@ export class TenantLogins {
         authenticate,
       }),
     );
-    this.#tenants.addToLoginPage(chain, (tenant) => `${start}/${tenant}`);
+    tenants.addToLoginPage(chain, (tenant) => `${start}/${tenant}`);
     chain.addEndpoint(
       backChannelEndpoint('tenant/{tenant}', ({ parameter = '' }) => this.#clientOf(parameter)),
     );

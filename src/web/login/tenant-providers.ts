@@ -18,6 +18,7 @@ import { StoreCalls } from '../../core/store-calls.js';
 import type { UserDetails } from '../../core/user-details.js';
 import type { ChainBuilder } from '../chain-builder.js';
 import { TenantSignOn } from '../tenancy.js';
+import type { LoginContext } from './context.js';
 import { domainOf, WorkEmailForm } from './work-email-form.js';
 
 /** Who a tenant's own provider says has signed in. Only all three together name a person. */
@@ -86,6 +87,15 @@ export class TenantProviders<
   async find(tenant: string | undefined): Promise<Provider | undefined> {
     if (typeof tenant !== 'string' || !TENANT.test(tenant)) return undefined;
     return (await this.#calls.ask(() => this.#hooks.find(tenant))) ?? undefined;
+  }
+
+  /**
+   * False if another site has sent here a browser that is signed in, and not for this tenant. A
+   * customer's provider can answer with no page at all, and so swap that login for one of its own.
+   */
+  mayStart({ request, sessionLogin }: LoginContext, tenant: string): boolean {
+    if (!sessionLogin || sessionLogin.facts?.tenant === tenant) return true;
+    return request.header('sec-fetch-site') !== 'cross-site';
   }
 
   /** Whether the tenant's provider may vouch for an address. It could claim anyone's. */

@@ -18,9 +18,10 @@ import type { AccountSectionView, EndpointContext } from '../../endpoints.js';
 import { browserPath } from '../../http/addresses.js';
 import type { LoginContext } from '../context.js';
 import { requireRecentLogin } from '../recent-login.js';
-import { type Link, type LinkableIdentity, linkId, LinkStore } from './link-store.js';
-import { publishLinkChange, signInByLink } from './linked-users.js';
+import { type Link, type LinkableIdentity, LinkStore } from './link-store.js';
+import { signInByLink } from './linked-users.js';
 import { text } from './messages.js';
+import { addLink, publishLinkChange, takeWaitingLink, type WantedLink } from './new-links.js';
 import { LINK_PATH, linksSection, UNLINK_PATH } from './section.js';
 import { removeLink } from './unlinking.js';
 
@@ -82,6 +83,8 @@ export function accountLinksOf(chain: ChainBuilder, settings: Settings): Account
 export class AccountLinks {
   readonly settings: Settings;
   readonly signIn: ReturnType<typeof signInByLink>;
+  /** The service that keeps the users, if a protocol was given one. */
+  accounts: { noticeOfLink?(username: string): void } | undefined;
   readonly #chain: ChainBuilder;
   readonly #links: LinkStore;
   readonly #users: UserLookup;
@@ -112,8 +115,16 @@ export class AccountLinks {
     });
     chain.addLoginListener({
       countWaysToSignIn: (username) => this.#countWays(username),
-      closingAccount: (username, reason) =>
-        reason === 'disabled' ? undefined : this.#links.removeAll(username),
+      loggedIn: async (context, login) => {
+        const wanted = await takeWaitingLink(context, login);
+        if (wanted) await this.#link(wanted);
+      },
+      recoveringAccount: (username) => this.#dropAll(username),
+      closingAccount: async (username, reason) => {
+        if (reason === 'disabled') return;
+        await this.#links.removeAll(username);
+        await this.#links.forgetUnlinked(username);
+      },
     });
   }
 
@@ -138,7 +149,8 @@ export class AccountLinks {
         throw new BadCredentialsException('This session has not started a link');
       }
       await context.session.set(INTENT, undefined);
-      outcome = await this.#link(intent, await identify(purposeOf(intent.provider)));
+      const identity = await identify(purposeOf(intent.provider));
+      outcome = await this.#link({ ...intent, identity });
     } catch (error) {
       // The store throws a RangeError for a user who has too many links.
       const isRefusal = error instanceof AuthenticationException && error.status < 500;
@@ -168,18 +180,18 @@ export class AccountLinks {
     else context.response.redirect(url);
   }
 
-  async #link({ username, startedAt }: Intent, identity: LinkableIdentity): Promise<Outcome> {
-    const isNew = await this.#links.create(username, identity);
-    const link = await this.#links.load(linkId(identity));
-    if (!link) return 'failed';
-    if (link.username !== username) return 'taken';
-    if (!isNew) return 'linked';
-    if (await this.#links.wereRemovedSince(username, startedAt)) {
-      await this.#links.remove(link);
-      return 'failed';
-    }
-    publishLinkChange(link, 'linked');
+  async #link(wanted: WantedLink): Promise<Outcome> {
+    const outcome = await addLink(this.#links, wanted);
+    if (outcome !== 'added') return outcome;
+    this.accounts?.noticeOfLink?.(wanted.username);
     return 'linked';
+  }
+
+  /** Whoever had the old password could have made any of them. */
+  async #dropAll(username: string): Promise<void> {
+    const links = await this.#links.list(username);
+    await this.#links.removeAll(username);
+    for (const link of links) publishLinkChange(link, 'unlinked');
   }
 
   async #unlink(context: EndpointContext): Promise<void> {
@@ -195,7 +207,7 @@ export class AccountLinks {
       return this.#showOutcome(context, 'last');
     }
     publishLinkChange(link, 'unlinked');
-    // Whoever has taken over the account there may be signed in with it.
+    // Again, for a login that came in before the link was gone.
     await logins.revokeAll(username, { keepCurrent: true });
     if (context.wantsJson) context.response.send(204);
     else this.#showOutcome(context, 'unlinked');

@@ -95,13 +95,21 @@ export class LinkStore {
     return this.#records.replace({ ...recordOf(link), data: null, expiresAt: 1 });
   }
 
-  async noteUnlinked({ username, provider }: Link): Promise<void> {
+  async noteUnlinked({ username, provider, issuer }: Link): Promise<void> {
     const id = unlinkedId(username, provider);
-    await this.#records.create({ kind: UNLINKED, id, owner: username, data: { v: 1 } });
+    await this.#records.create({ kind: UNLINKED, id, owner: username, data: { v: 1, issuer } });
   }
 
-  async hasUnlinked(username: string, provider: string): Promise<boolean> {
-    return (await this.#records.load(UNLINKED, unlinkedId(username, provider))) !== null;
+  /** By the issuer too: one provider can have two keys, or get a new one. */
+  async hasUnlinked(username: string, { provider, issuer }: LinkableIdentity): Promise<boolean> {
+    const wanted = unlinkedId(username, provider);
+    return (await this.#records.listByOwner(UNLINKED, username)).some(
+      ({ id, data }) => id === wanted || (data as { issuer?: unknown } | null)?.issuer === issuer,
+    );
+  }
+
+  async forgetUnlinked(username: string): Promise<void> {
+    await this.#records.deleteByOwner(UNLINKED, username);
   }
 
   /** The time is noted first, so that a link which is being made either is removed or sees it. */
@@ -114,7 +122,6 @@ export class LinkStore {
       await this.#records.create(closed);
     }
     await this.#records.deleteByOwner(LINK, username);
-    await this.#records.deleteByOwner(UNLINKED, username);
   }
 
   async wereRemovedSince(username: string, time: number): Promise<boolean> {

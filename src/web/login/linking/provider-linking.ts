@@ -9,7 +9,7 @@ import type { LoginContext } from '../context.js';
 import type { LoginProof } from '../mechanism.js';
 import { accountLinksOf, type LinkableProvider } from './account-links.js';
 import type { LinkableIdentity } from './link-store.js';
-import { explainMissingLink } from './linked-users.js';
+import { explainMissingLink, type FirstUser } from './linked-users.js';
 
 /** What a single sign-on needs of `Accounts`. An application's own service can stand in for it. */
 export interface ProviderAccounts {
@@ -24,6 +24,8 @@ export interface ProviderAccounts {
       }
     | undefined
   >;
+  /** Tells the owner of an account that a provider was linked to it. It must neither wait nor throw. */
+  noticeOfLink?(username: string): void;
 }
 
 /** The `linking` option of a single sign-on. */
@@ -79,19 +81,23 @@ export function providerLinking<Identity extends LinkableIdentity, More extends 
   };
   const calls = new StoreCalls(accounts ? 'accounts' : 'toUser', timeoutMs);
 
-  /** The name of the user that an identity with no link should get one to, if any. */
-  async function userFor(identity: Identity, more: More): Promise<string | undefined> {
-    if (!accounts) return (await calls.ask(() => toUser?.(identity, ...more)))?.username;
+  async function userFor(identity: Identity, more: More): Promise<FirstUser | undefined> {
+    if (!accounts) {
+      const username = (await calls.ask(() => toUser?.(identity, ...more)))?.username;
+      return username === undefined ? undefined : { username };
+    }
     const { provider, verifiedEmail: email, claims } = identity;
     if (email === undefined) return undefined;
     const profile = isStorableName(claims?.name) ? { name: claims?.name } : {};
     const found = await calls.ask(() => accounts.proveMailbox(email, { provider, profile }));
     const isNew = found?.outcome === 'created' || found?.outcome === 'reclaimed';
-    return isNew || byEmail ? found?.account.username : undefined;
+    if (!found || !(isNew || byEmail)) return undefined;
+    return { username: found.account.username, isMatchedByAddress: !isNew };
   }
 
   return (chain) => {
     const links = accountLinksOf(chain, settings);
+    links.accounts ??= accounts;
     return {
       signIn: (identity, ...more) => links.signIn(identity, () => userFor(identity, more)),
       offer: (provider) => links.offer(provider),

@@ -22,6 +22,9 @@ export async function removeLink(
   let isRemoved = false;
   try {
     if (!(await leavesAnotherWay(links, logins, marked))) return 'last';
+    // Whoever has taken over the account there may be signed in with it. First, since after a
+    // failure there must still be a link to remove.
+    await logins.revokeAll(link.username, { keepCurrent: true });
     await links.noteUnlinked(marked);
     isRemoved = await links.remove(marked);
     return isRemoved ? 'removed' : 'unknown';
