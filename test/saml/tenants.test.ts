@@ -63,6 +63,16 @@ describe("tenants' own SAML providers", () => {
     expect(messageIn(stepUp.location)).toMatch(/ForceAuthn="true".*tenant\/acme/);
   });
 
+  it("cannot swap a browser's login for their own, by a link from another site", async () => {
+    const { signIn } = await tenantSite();
+    const { browser } = await signIn('acme');
+    const start = async (tenant, site) =>
+      (await browser.get(`/saml2/tenant/${tenant}`, { 'sec-fetch-site': site })).location;
+    expect(await start('evil', 'cross-site')).toBe('/login');
+    expect(await start('evil', 'same-origin')).toContain('SAMLRequest=');
+    expect(await start('acme', 'cross-site')).toContain('SAMLRequest=');
+  });
+
   it("refuse one tenant's assertion at another that has the same provider", async () => {
     const { signIn, records } = await tenantSite();
     records.set('twin', scriptedProvider());

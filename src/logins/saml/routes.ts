@@ -25,6 +25,8 @@ export interface LoginRoute {
   readonly callbackPath: string;
   readonly links?: readonly LoginLink[];
   readonly find: (context: MechanismContext) => Awaitable<Registration | undefined>;
+  /** False sends the browser to the login page, in place of the provider. */
+  readonly mayStart?: (context: MechanismContext) => boolean;
   /** May answer a failure in place of the login page. */
   readonly explain?: (context: MechanismContext, error: SecurityException) => void;
 }
@@ -52,7 +54,8 @@ export class Routes {
   }
 
   /** Any site can post to the callback, so a failure there signs nobody out. */
-  addLogin({ factor, startPaths, callbackPath, links, find, explain }: LoginRoute): void {
+  addLogin(route: LoginRoute): void {
+    const { factor, startPaths, callbackPath, links, find, mayStart, explain } = route;
     this.#chain.addLoginMechanism({
       name: 'saml2-login',
       position: 'oauth2-login',
@@ -71,8 +74,10 @@ export class Routes {
         context.response.setHeader('Cache-Control', 'no-store');
         const registration = await find(context);
         if (!registration) throw new BadCredentialsException('There is no such provider');
-        if (context.request.method === 'GET') return startLogin(context, registration);
-        return finishLogin(context, registration, this.#costlyFailures);
+        if (context.request.method !== 'GET')
+          return finishLogin(context, registration, this.#costlyFailures);
+        if (!mayStart || mayStart(context)) return startLogin(context, registration);
+        return void context.response.redirect(browserPath(context.loginPage));
       },
       onFailure(context, error) {
         log('info', `Refused ${context.request.rawPath.slice(0, 200)}: ${error.message}`);

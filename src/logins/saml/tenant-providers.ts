@@ -60,6 +60,8 @@ export class SamlTenants {
       callbackPath: `${routePrefix}${PATHS.callback}/{tenant}`,
       // Without a name in the path, this is a step-up at the session's own tenant.
       find: ({ parameter, sessionLogin }) => find(parameter ?? sessionLogin?.facts?.tenant),
+      mayStart: (context) =>
+        context.parameter === undefined || this.#tenants.mayStart(context, context.parameter),
     });
     this.#tenants.addToLoginPage(chain, (tenant) => `${start}/${tenant}`);
     // For any name: a customer needs it before there is a provider, and it tells no one who has one.
