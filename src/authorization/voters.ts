@@ -1,5 +1,5 @@
 import type { Authentication } from '../core/authentication.js';
-import { trustLevel } from '../core/identity/trust-level.js';
+import { isInPerson, isSignedIn } from '../core/identity/trust-level.js';
 import { after, type Awaitable, isPromiseLike } from '../core/awaitable.js';
 import { checkOptions } from '../core/options.js';
 import { requireHierarchy, type RoleHierarchy } from './role-hierarchy.js';
@@ -83,16 +83,16 @@ export class RoleHierarchyVoter extends RoleVoter {
   }
 }
 
-const LEVELS_ACCEPTED = new Map<ConfigAttribute, readonly string[]>([
-  ['IS_AUTHENTICATED_FULLY', ['full']],
-  ['IS_AUTHENTICATED_REMEMBERED', ['full', 'remember-me']],
-  ['IS_AUTHENTICATED_ANONYMOUSLY', ['full', 'remember-me', 'anonymous']],
+const LEVEL_TESTS = new Map<ConfigAttribute, (authentication: Authentication) => boolean>([
+  ['IS_AUTHENTICATED_FULLY', isInPerson],
+  ['IS_AUTHENTICATED_REMEMBERED', isSignedIn],
+  ['IS_AUTHENTICATED_ANONYMOUSLY', () => true],
 ]);
 
 /** Votes on `IS_AUTHENTICATED_FULLY`, `…_REMEMBERED` and `…_ANONYMOUSLY`: at least that level. */
 export class AuthenticatedVoter implements AccessDecisionVoter {
   supports(attribute: ConfigAttribute): boolean {
-    return LEVELS_ACCEPTED.has(attribute);
+    return LEVEL_TESTS.has(attribute);
   }
 
   vote(
@@ -102,9 +102,9 @@ export class AuthenticatedVoter implements AccessDecisionVoter {
   ): Awaitable<Vote> {
     let vote: Vote = ACCESS_ABSTAIN;
     for (const attribute of attributes) {
-      const accepted = LEVELS_ACCEPTED.get(attribute);
-      if (accepted?.includes(trustLevel(authentication))) return ACCESS_GRANTED;
-      if (accepted) vote = ACCESS_DENIED;
+      const accepts = LEVEL_TESTS.get(attribute);
+      if (accepts?.(authentication)) return ACCESS_GRANTED;
+      if (accepts) vote = ACCESS_DENIED;
     }
     return vote;
   }

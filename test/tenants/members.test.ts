@@ -43,7 +43,7 @@ describe('tenants', () => {
     ["an owner's key", tokenOf('ann', { tenant: 'acme', delegated: true })],
     ['an impersonator', tokenOf('ann', { actor: { name: 'root' } })],
   ])('cannot be changed by %s', async (_, caller) => {
-    const { teams, memberships, mails } = await service();
+    const { teams, memberships, mails } = await service({ admitImpersonators: true });
     await as('ann', () => teams.defineRole('acme', 'guest', []));
     const before = memberships.load('acme');
     for (const [method, ...args] of [

@@ -1,4 +1,4 @@
-import { trustLevel } from '../../core/identity/trust-level.js';
+import { isInPerson, trustLevel } from '../../core/identity/trust-level.js';
 import { after } from '../../core/awaitable.js';
 import { ipRangeMatcher } from '../../core/ip-address.js';
 import { methodOf } from '../../core/options.js';
@@ -24,7 +24,7 @@ const TESTS = {
   isAnonymous: (frame) => trustLevel(frame.authentication) === 'anonymous',
   isAuthenticated: (frame) => trustLevel(frame.authentication) !== 'anonymous',
   isRememberMe: (frame) => trustLevel(frame.authentication) === 'remember-me',
-  isFullyAuthenticated: (frame) => trustLevel(frame.authentication) === 'full',
+  isFullyAuthenticated: (frame) => isInPerson(frame.authentication),
 } satisfies Record<string, Evaluator>;
 
 /** The same tests as bare words, which is how Java shows a getter. */

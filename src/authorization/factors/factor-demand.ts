@@ -1,7 +1,7 @@
 import type { Authentication } from '../../core/authentication.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { isFactorKind } from '../../core/identity/codec.js';
-import { factsOf } from '../../core/identity/trust-level.js';
+import { factsOf, isInPerson } from '../../core/identity/trust-level.js';
 import { checkOptions } from '../../core/options.js';
 
 /** Options of `hasFactor` and `recentlyAuthenticated`. */
@@ -44,19 +44,13 @@ export function describeFactorDemand({ kind, maxAgeSeconds }: FactorDemand): str
     : `hasFactor(${[`'${kind}'`, ...age].join(', ')})`;
 }
 
-/** Whether the caller is the user in person: fully signed in, and no impersonator or API key. */
-export function canProveFactors(authentication: Authentication): boolean {
-  const { level, actor, delegated } = factsOf(authentication);
-  return level === 'full' && actor === undefined && !delegated;
-}
-
 /** Whether the caller has given the proof. The `assumed` kinds count as given just now. */
 export function meetsDemand(
   { kind, maxAgeSeconds = Infinity, byAuthority }: FactorDemand,
   authentication: Authentication,
   assumed?: readonly string[],
 ): boolean {
-  if (!canProveFactors(authentication)) return false;
+  if (!isInPerson(authentication)) return false;
   const fits = (given: string): boolean =>
     kind === undefined || (byAuthority ? given.split(':', 1)[0] : given) === kind;
   if (assumed?.some(fits)) return true;

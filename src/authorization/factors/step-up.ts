@@ -8,12 +8,12 @@ import {
   FactorRequiredException,
   type SecurityException,
 } from '../../core/exceptions.js';
-import { factsOf } from '../../core/identity/trust-level.js';
+import { factsOf, isInPerson } from '../../core/identity/trust-level.js';
 import { type AccessDecisionManager, refusalBy } from '../decision-managers.js';
 import type { Question } from '../poll.js';
 import type { ConfigAttribute } from '../rule.js';
 import { chainChecksFactors } from './factor-authorities.js';
-import { canProveFactors, type FactorDemand, meetsDemand } from './factor-demand.js';
+import { type FactorDemand, meetsDemand } from './factor-demand.js';
 
 type Grants = (assumed: readonly string[]) => Awaitable<boolean>;
 
@@ -33,7 +33,7 @@ export function askForFactor(
   const isPlainNo =
     refusal instanceof AccessDeniedException && !(refusal instanceof AuthorizationServiceException);
   // A filter drops the element, and asks for nothing.
-  if (!isPlainNo || Object.hasOwn(object, 'filterObject') || !canProveFactors(authentication)) {
+  if (!isPlainNo || Object.hasOwn(object, 'filterObject') || !isInPerson(authentication)) {
     return refusal;
   }
   const unmet = question.attributes

@@ -1,11 +1,10 @@
 import type { Authentication } from '../../core/authentication.js';
-import { isSignedIn } from '../../core/identity/trust-level.js';
+import { isInPerson, isSignedIn } from '../../core/identity/trust-level.js';
 import { Compiler } from '../expression/compiler.js';
 import { InvalidExpressionError } from '../expression/expression-error.js';
 import { FACTOR_FUNCTIONS } from '../expression/factor-functions.js';
 import { parse } from '../expression/parser.js';
 import type { Node } from '../expression/syntax-tree.js';
-import { canProveFactors } from '../factors/factor-demand.js';
 import type { RuleSettings } from '../rule-settings.js';
 import type { CompiledRule } from '../rule.js';
 import type { SecuredObject } from '../secured-object.js';
@@ -34,7 +33,7 @@ export function predictRule(
     try {
       const holds = compiler.condition(node);
       const isFactor = node.kind === 'name' && FACTOR_FUNCTIONS.has(node.name);
-      if (isFactor && !canProveFactors(authentication)) return false;
+      if (isFactor && !isInPerson(authentication)) return false;
       const isTenant = node.kind === 'name' && node.name.startsWith('hasTenant');
       if (isTenant && !isSignedIn(authentication)) return false;
       const answer = compiler.dependsOnData ? undefined : holds(frame);

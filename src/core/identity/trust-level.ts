@@ -14,6 +14,12 @@ export function isSignedIn(authentication: Authentication | null | undefined): b
   return trustLevel(authentication) !== 'anonymous';
 }
 
+/** Whether the caller is the user in person: fully signed in, and no impersonator or API key. */
+export function isInPerson(authentication: Authentication | null | undefined): boolean {
+  const facts = authentication?.facts;
+  return levelOf(authentication) === 'full' && facts?.actor === undefined && !facts?.delegated;
+}
+
 /** Whether a token's name and authorities are still only a claim, which rules must not see. */
 export function isUnproven(authentication: Authentication): boolean {
   return authentication.authenticated !== true || levelOf(authentication) === 'partial';

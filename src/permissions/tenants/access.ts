@@ -26,12 +26,14 @@ interface Named {
 
 /** Whether a caller is signed in, and their credential is good for this tenant. */
 export function mayEnter(
-  { realm }: Settings,
+  { realm, admitImpersonators }: Settings,
   authentication: Authentication | undefined,
   id: string,
 ): authentication is Authentication {
   if (!authentication || trustLevel(authentication) === 'anonymous') return false;
   const facts = factsOf(authentication);
+  // The check of a target's rank sees no memberships, in which they may hold more than the actor.
+  if (facts.actor && !admitImpersonators) return false;
   // A key that was made for something else must not pass for a member of its owner's tenants.
   const isForTenants = facts.tenant !== undefined || Boolean(facts.tenantAuthorities?.length);
   if (facts.delegated === true && !isForTenants) return false;

@@ -42,6 +42,8 @@ export interface TenantsOptions {
   readonly reserved?: readonly string[];
   /** False leaves callers who are not members to the URL rules. Default: true. */
   readonly requireMembership?: boolean;
+  /** Whether someone who impersonates a member enters their tenants, with their roles. Default: false. */
+  readonly admitImpersonators?: boolean;
   /** Whether a signed-in user may create a tenant on the account page. Default: false. */
   readonly canCreate?: boolean | ((authentication: Authentication) => Awaitable<boolean>);
   /** The site's origin, which invitation links start with. */
@@ -72,6 +74,7 @@ export interface Settings extends Pick<
   readonly roles: Roles;
   readonly reserved: readonly string[];
   readonly requireMembership: boolean;
+  readonly admitImpersonators: boolean;
   readonly canCreate: (authentication: Authentication) => Awaitable<boolean>;
   readonly mail: { readonly origin: string; readonly send: SendMail } | undefined;
   readonly verifiedEmail: NonNullable<TenantsOptions['verifiedEmail']>;
@@ -88,7 +91,7 @@ export function tenantSettings(options: TenantsOptions): Settings {
   checkOptions('tenants', options, [
     ...['from', 'memberships', 'roles', 'reserved', 'requireMembership', 'canCreate', 'baseUrl'],
     ...['sendMail', 'verifiedEmail', 'homePath', 'realm', 'invitationLifetimeSeconds'],
-    ...['maxInvitationsPerDay', 'maxMembers', 'timeoutMs'],
+    ...['maxInvitationsPerDay', 'maxMembers', 'timeoutMs', 'admitImpersonators'],
   ]);
   const { from, memberships, reserved = [], canCreate, baseUrl } = options;
   const send = functionOption('sendMail', options.sendMail);
@@ -109,6 +112,7 @@ export function tenantSettings(options: TenantsOptions): Settings {
     roles: new Roles(options.roles),
     reserved: [...reserved],
     requireMembership: booleanOption('requireMembership', options.requireMembership, true),
+    admitImpersonators: booleanOption('admitImpersonators', options.admitImpersonators, false),
     canCreate: typeof canCreate === 'function' ? canCreate : () => anyoneCreates,
     mail: send && { send, origin: originOption("tenants' baseUrl", baseUrl).origin },
     verifiedEmail: functionOption('verifiedEmail', options.verifiedEmail) ?? verifiedEmailOfUser,

@@ -16,7 +16,7 @@ import {
 import type { CompiledRule, ConfigAttribute } from '../../authorization/rule.js';
 import type { SecuredRequest } from '../../authorization/secured-object.js';
 import type { Authentication } from '../../core/authentication.js';
-import { trustLevel } from '../../core/identity/trust-level.js';
+import { isInPerson, trustLevel } from '../../core/identity/trust-level.js';
 import type { Awaitable } from '../../core/awaitable.js';
 import { ConfigurationError } from '../../core/exceptions.js';
 import { ipRangeMatcher } from '../../core/ip-address.js';
@@ -40,8 +40,10 @@ function demandOf(rule: CompiledRule, identity: unknown = rule.description): Ret
 }
 
 function byTrustLevel(description: string, ...accepted: ReturnType<typeof trustLevel>[]): Demand {
-  const check = (authentication: Authentication): boolean =>
-    accepted.includes(trustLevel(authentication));
+  return byCaller(description, (authentication) => accepted.includes(trustLevel(authentication)));
+}
+
+function byCaller(description: string, check: (caller: Authentication) => boolean): Demand {
   return () => demandOf({ description, authorities: [], dependsOnData: false, check });
 }
 
@@ -50,7 +52,7 @@ export const FIXED_DEMANDS = {
   permitAll: byTrustLevel('permitAll', 'anonymous', 'remember-me', 'full'),
   denyAll: byTrustLevel('denyAll'),
   authenticated: byTrustLevel('authenticated', 'remember-me', 'full'),
-  fullyAuthenticated: byTrustLevel('fullyAuthenticated', 'full'),
+  fullyAuthenticated: byCaller('fullyAuthenticated', isInPerson),
   anonymous: byTrustLevel('anonymous', 'anonymous'),
 };
 
