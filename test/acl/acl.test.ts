@@ -347,6 +347,28 @@ onEachEngine(
       await expect(can({}, realm)).rejects.toThrow('which realm');
     });
 
+    it('lets an impersonator give nobody else access, which would outlast them', async () => {
+      const { acls } = await aclsOn(engine);
+      const root = { user: 'root' };
+      const entries = [entry(staff, 'read', { granting: false }), entry(bob, 'read')];
+      await as('root', () => acls.create(folder(1), { entries: [entry(root, 'read')] }));
+      await as('ann', () => acls.create(doc(1), { entries }));
+      await as(withFacts(user('ann'), { actor: { name: 'root' } }), async () => {
+        for (const change of [
+          () => acls.grant(doc(1), root, 'read'),
+          () => acls.revoke(doc(1), staff),
+          () => acls.update(doc(1), { owner: root }),
+          () => acls.update(doc(1), { parent: folder(1) }),
+          () => acls.update(doc(1), { inheriting: false }),
+        ])
+          expect(await outcome(change())).toBe('access_denied');
+        await acls.grant(doc(1), ann, 'write');
+        await acls.create(doc(2), { entries, parent: doc(1) });
+        expect(await acls.can('write', doc(2))).toBe(true);
+        expect(await acls.delete(doc(2))).toBe(true);
+      });
+    });
+
     describe('hasPermission', () => {
       class Document {
         constructor(readonly id) {}
