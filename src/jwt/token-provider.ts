@@ -15,6 +15,7 @@ import {
 import { booleanOption, checkOptions, functionOption, integerOption } from '../core/options.js';
 import type { UserDetails } from '../core/user-details.js';
 import { checkValidity } from './claims.js';
+import { checkMayIssue } from './issuing.js';
 import { type JsonWebKeySet, type KeyPolicy, KeyRing, type TokenKey } from './key-ring.js';
 import { InMemoryRefreshTokenStore } from '../stores/memory/refresh-token-store.js';
 import { RefreshTokens } from './refresh-tokens.js';
@@ -53,6 +54,8 @@ export interface CreateTokenOptions {
    * then covers this token too. Default: the start of the request being served; outside one, the login's `signedInAt`.
    */
   readonly signedInAt?: number;
+  /** Lets a caller with an API key have a token, which revoking the key does not end. Default: false. */
+  readonly allowDelegated?: boolean;
 }
 
 /** An access token, and the token that gets the next pair. */
@@ -126,7 +129,7 @@ export class TokenProvider implements TokenVerifier {
 
   /** A signed token for a verified user. */
   createToken(authentication: Authentication, options: CreateTokenOptions = {}): string {
-    checkOptions('createToken', options, ['rememberMe', 'claims', 'signedInAt']);
+    checkOptions('createToken', options, ['rememberMe', 'claims', 'signedInAt', 'allowDelegated']);
     const rememberMe = booleanOption('rememberMe', options.rememberMe, false);
     const lifetime = rememberMe ? this.#rememberMeLifetime : this.#lifetime;
     return this.#sign(this.#format.write(this.#login(authentication, options), lifetime));
@@ -164,7 +167,7 @@ export class TokenProvider implements TokenVerifier {
     authentication: Authentication,
     options: Omit<CreateTokenOptions, 'rememberMe'> = {},
   ): Promise<TokenPair> {
-    checkOptions('createTokenPair', options, ['claims', 'signedInAt']);
+    checkOptions('createTokenPair', options, ['claims', 'signedInAt', 'allowDelegated']);
     return this.#requireRefreshTokens('createTokenPair').open(
       this.#login(authentication, options),
       (login, refreshToken) => ({ ...this.#accessToken(login), refreshToken }),
@@ -268,6 +271,7 @@ export class TokenProvider implements TokenVerifier {
         'A token needs a verified user with a name: pass what `await manager.authenticate(…)` gave.',
       );
     }
+    checkMayIssue(authentication, booleanOption('allowDelegated', options.allowDelegated, false));
     const { name: username, authorities } = authentication;
     const time = integerOption('signedInAt', signedInAt, Math.floor(issueTime(authentication)));
     return {

@@ -1,12 +1,25 @@
 // A key or an impersonation must not be traded for something wider or longer-lived.
 import { beforeEach, describe, expect, it } from 'vitest';
-import { inMemoryStores, login, secured, SecurityContextHolder, UsernamePasswordAuthenticationToken, withFacts } from 'wardkeep';
+import {
+  inMemoryStores,
+  login,
+  secured,
+  SecurityContextHolder,
+  UsernamePasswordAuthenticationToken,
+  withFacts,
+} from 'wardkeep';
 import { ApiKeys } from 'wardkeep/api-keys';
 import { switchUser } from 'wardkeep/impersonation';
 import { bearerToken, TokenProvider } from 'wardkeep/jwt';
 import { post, SECRET, tokenOf } from '../gate/ways-in.js';
 import { serve, tokenOf as member, world, as } from '../tenants/support.js';
-import { captureLog, JSON_ACCEPT, managerFor, siteSecurity, startSite } from '../web/session/site.js';
+import {
+  captureLog,
+  JSON_ACCEPT,
+  managerFor,
+  siteSecurity,
+  startSite,
+} from '../web/session/site.js';
 import { become, me, supportSite } from './site.js';
 
 beforeEach(() => void captureLog());
@@ -119,7 +132,9 @@ it.each([
     { secured: ['IS_AUTHENTICATED_FULLY'] },
   ]) {
     const call = secured(async () => true, rule);
-    expect(await SecurityContextHolder.run(ann(facts), () => call().catch(() => false))).toBe(passes);
+    expect(await SecurityContextHolder.run(ann(facts), () => call().catch(() => false))).toBe(
+      passes,
+    );
   }
 });
 

@@ -30,7 +30,7 @@ import {
 import { type ApiKeyManagementOptions, management } from './management.js';
 import {
   ApiKeyRequestException,
-  checkOwner,
+  checkMaker,
   type CreateApiKeyOptions,
   readNewKey,
 } from './new-key.js';
@@ -60,7 +60,7 @@ export class ApiKeys implements TokenVerifier {
     options: CreateApiKeyOptions,
   ): Promise<CreatedApiKey> {
     const { realm, prefix, roleHierarchy } = this.#settings;
-    const facts = checkOwner(owner, realm);
+    const facts = checkMaker(owner, realm);
     const { name: username, authorities } = owner as Authentication;
     const closedBefore = await this.#records.lastClosure(username);
     const user = await this.#reload(username);

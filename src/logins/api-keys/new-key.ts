@@ -6,6 +6,7 @@ import {
   type IdentityFacts,
   InsufficientAuthenticationException,
   RequestRejectedException,
+  SecurityContextHolder,
 } from '../../core/index.js';
 import { checkOptions, commonAuthorities, factsOf, trustLevel } from '../../plugin/index.js';
 import type { KeyData } from './key-records.js';
@@ -52,14 +53,35 @@ export function checkOwner(
 ): IdentityFacts {
   if (!owner || trustLevel(owner) !== 'full') throw new InsufficientAuthenticationException();
   const facts = factsOf(owner);
-  if (facts.delegated || facts.actor) {
-    throw new AccessDeniedException('A delegated or impersonated login may not make API keys');
-  }
+  checkInPerson(facts);
   if (facts.realm === realm) return facts;
   throw new ConfigurationError(
     `The owner's realm is ${facts.realm ?? 'none'}, and that of these ApiKeys is ${realm ?? 'none'}. ` +
       'Make one ApiKeys for each realm, with the option realm.',
   );
+}
+
+/** `checkOwner`, and the same for the present caller: an application may have loaded `owner` anew. */
+export function checkMaker(
+  owner: Authentication | null | undefined,
+  realm: string | undefined,
+): IdentityFacts {
+  const facts = checkOwner(owner, realm);
+  const { authentication: caller } = SecurityContextHolder.getContext();
+  if (!caller) return facts;
+  const held = factsOf(caller);
+  checkInPerson(held);
+  const isOwner = held.level === 'full' && caller.name === owner?.name && held.realm === realm;
+  // No second factor is asked of a key, so a password that was only just checked must not make one.
+  if (!isOwner && facts.factors.length > 0) {
+    throw new InsufficientAuthenticationException('Sign the owner in before making their API key');
+  }
+  return { ...facts, tenant: held.tenant ?? facts.tenant };
+}
+
+function checkInPerson({ delegated, actor }: IdentityFacts): void {
+  if (!delegated && !actor) return;
+  throw new AccessDeniedException('A delegated or impersonated login may not make API keys');
 }
 
 /** Checks what is asked for. `held` is what the owner's login and account both hold. */

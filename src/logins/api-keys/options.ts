@@ -62,7 +62,14 @@ const OPTIONS = [
 export function readOptions(options: ApiKeysOptions): Settings {
   checkOptions('ApiKeys', options, OPTIONS);
   const { store, prefix, roleHierarchy } = options;
-  checkStore('RecordStore', store, ['create', 'load', 'take', 'replace', 'listByOwner']);
+  checkStore('RecordStore', store, [
+    'create',
+    'load',
+    'take',
+    'replace',
+    'listByOwner',
+    'deleteByOwner',
+  ]);
   if (typeof prefix !== 'string' || !/^[a-z][a-z0-9_]{0,18}[a-z0-9]$/.test(prefix)) {
     throw new ConfigurationError(
       "ApiKeys needs a prefix of 2 to 20 lower-case letters, digits and inner _, such as 'notes'.",

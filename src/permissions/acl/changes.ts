@@ -62,7 +62,13 @@ export class Changes {
       // Before the application's function sees the entries.
       const kinds = ['general', 'ownership', 'auditing'] as const;
       if (!kinds.some((kind) => this.#may(acl, kind))) throw denied();
-      await updateAcl(transaction, acl, await this.#nextState(transaction, acl, change(acl)));
+      const state = await this.#nextState(transaction, acl, change(acl));
+      // Access that an impersonator gave to others, or to themselves, would outlast the impersonation.
+      const { actor, user } = this.#caller;
+      if (actor !== undefined && othersAccess(acl, user) !== othersAccess(state, user)) {
+        throw new AccessDeniedException("An impersonator may change only the user's own entries");
+      }
+      await updateAcl(transaction, acl, state);
     });
     if (!isFound) throw new AccessDeniedException('The record has no ACL to change');
   }
@@ -224,6 +230,18 @@ export class Changes {
 
 function entryKey({ sid, mask, granting }: Pick<StoredEntry, 'sid' | 'mask' | 'granting'>): string {
   return `${mask} ${granting} ${sidKey(sid)}`;
+}
+
+/** Equal for two states of an ACL that differ only in the entries of `user`. */
+function othersAccess(state: AclState, user: string | undefined): string {
+  const { owner, parentRowId, inheriting, entries } = state;
+  const others = entries.filter(({ sid }) => !('user' in sid) || sid.user !== user);
+  return JSON.stringify([
+    owner && sidKey(owner),
+    String(parentRowId),
+    inheriting,
+    others.map(auditKey),
+  ]);
 }
 
 function auditKey(entry: StoredEntry): string {

@@ -7,7 +7,7 @@ import {
   RememberMeAuthenticationException,
   SessionUnavailableException,
 } from '../../core/exceptions.js';
-import { actingName, mergeFactors } from '../../core/identity/facts.js';
+import { actingName, isRestricted, mergeFactors } from '../../core/identity/facts.js';
 import { signInTime } from '../../core/identity/sign-in-time.js';
 import { factsOf, trustLevel } from '../../core/identity/trust-level.js';
 import { withFacts } from '../../core/identity/with-facts.js';
@@ -161,8 +161,11 @@ async function joinWithSession(exchange: Exchange, token: Authentication): Promi
   if (cutOff !== undefined) signedInAt = since = cutOff + 1;
   const factors = mergeFactors(earlier?.factors ?? [], facts.factors);
   // What restricts one step of a login, or the factors that it takes over, restricts all of it.
-  const restrictions =
-    earlier && (inherits || earlier.level === 'partial') && jointRestrictions(earlier, facts);
+  // So does what restricted a session that is renewed without a credential.
+  const continues =
+    earlier &&
+    (inherits || earlier.level === 'partial' || (isRestricted(earlier) && !facts.factors.length));
+  const restrictions = continues && jointRestrictions(earlier, facts);
   return { authentication: withFacts(token, { ...restrictions, signedInAt, factors }), since };
 }
 
