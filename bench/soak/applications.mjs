@@ -12,7 +12,10 @@ export const OUTPUT = fileURLToPath(new URL('../../.cache/soak', import.meta.url
 
 export const ADMIN_PASSWORD = 'a throwaway for the soak';
 
-/** Starts the account API, and the site once for each Redis client. */
+/** Owns the tenant of each accounts site. */
+export const OWNER = { email: 'owner@example.com', password: ADMIN_PASSWORD };
+
+/** Starts the account API, the site for each Redis client, and the accounts site for each store. */
 export async function startApplications(urls, { defer, breach }) {
   rmSync(OUTPUT, { recursive: true, force: true });
   mkdirSync(OUTPUT, { recursive: true });
@@ -61,5 +64,16 @@ export async function startApplications(urls, { defer, breach }) {
       }),
     );
   }
-  return { api, sites };
+  const accountsSites = [];
+  for (const [stores, DATABASE_URL] of Object.entries(urls.accountsDatabases)) {
+    const usesRedis = stores === 'redis';
+    const app = await start(`accounts-${stores}`, 'accounts-site.mjs', {
+      DATABASE_URL,
+      ...(usesRedis && { REDIS_URL: urls.redis }),
+      OWNER_EMAIL: OWNER.email,
+      OWNER_PASSWORD: OWNER.password,
+    });
+    accountsSites.push({ ...app, needs: usesRedis ? ['postgres', 'redis'] : ['postgres'] });
+  }
+  return { api, sites, accountsSites };
 }

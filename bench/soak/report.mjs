@@ -14,10 +14,10 @@ function tally(pairs) {
 }
 
 /** Prints the figures of a finished run. */
-export function printReport({ client, outages, memory, registrations, breaches }) {
+export function printReport({ client, outages, memory, registrations, accounts, breaches }) {
   console.log();
   for (const step of [...client.steps.keys()].sort()) {
-    console.log(`${step.padEnd(32)}${listed(client.steps.get(step))}`);
+    console.log(`${step.padEnd(44)}${listed(client.steps.get(step))}`);
   }
   const statuses = tally([...client.steps.values()].flatMap(Object.entries));
   const total = Object.values(statuses).reduce((sum, count) => sum + count);
@@ -30,6 +30,7 @@ Slowest answer: ${seconds(client.slowest.ms)} (${client.slowest.step})
 Outages: ${outages.all.length}, ${outages.overlapping} overlapping (${listed(faults)})
 Latest 503 after a server's return: ${seconds(client.recoveryMs)}
 Registrations: ${acknowledged} acknowledged, ${deleted} deleted by the admin, ${present} in the table
+${accounts.join('\n')}
 Memory, the lowest of each quarter${memory[0].isJudged ? '' : ' (too short a run to judge)'}:`);
   for (const { name, heap, rss, handles } of memory) {
     console.log(

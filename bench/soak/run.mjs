@@ -1,6 +1,7 @@
 // npm run soak [-- --minutes N --seed TEXT --pace N]. See docs/evidence/soak.md.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { accountsTraffic } from './accounts-traffic.mjs';
 import { apiTraffic } from './api-traffic.mjs';
 import { OUTPUT, startApplications } from './applications.mjs';
 import { Client } from './client.mjs';
@@ -39,29 +40,42 @@ function breach(kind, detail) {
 
 async function soak(defer) {
   const { servers, urls } = await startServers(defer);
-  const { api, sites } = await startApplications(urls, { defer, breach });
+  const { api, sites, accountsSites } = await startApplications(urls, { defer, breach });
   const outages = new Outages();
   const client = new Client(outages, breach);
   const random = seeded(`traffic ${values.seed}`);
   const pause = () => sleep(random.between(1000, 6000) / pace);
-  const run = { client, random, breach, pace, pause };
+  const run = { client, outages, random, breach, pace, pause };
   const apiCallers = await apiTraffic(api, run);
   const browsers = await siteTraffic(sites, run);
+  const members = await Promise.all(accountsSites.map((app) => accountsTraffic(app, run)));
+  const crowds = [apiCallers, browsers, ...members];
 
   const checkRecovery = () =>
-    Promise.all([...apiCallers.logins, ...browsers.logins].map((login) => attempt(login, run)));
+    Promise.all(crowds.flatMap(({ logins }) => logins).map((login) => attempt(login, run)));
 
   console.log(`Soaking for ${minutes} min with seed ${values.seed}. Logs are in ${OUTPUT}.`);
   const endsAt = performance.now() + minutes * 60_000;
   const [memory] = await Promise.all([
-    Promise.all([api, ...sites].map((app) => watchMemory(app, run, endsAt))),
+    Promise.all([api, ...sites, ...accountsSites].map((app) => watchMemory(app, run, endsAt))),
     outages.run(servers, seeded(`outages ${values.seed}`), endsAt, checkRecovery),
-    sendTraffic(apiCallers, run, endsAt),
-    sendTraffic(browsers, run, endsAt),
+    ...crowds.map((crowd) => sendTraffic(crowd, run, endsAt)),
   ]);
+  await Promise.all(
+    members.map(async ({ lastChecks }) => {
+      for (const check of lastChecks()) await attempt(check, run);
+    }),
+  );
 
   const registrations = await apiCallers.checkTable(urls.apiDatabase);
-  printReport({ client, outages, memory, registrations, breaches });
+  printReport({
+    client,
+    outages,
+    memory,
+    registrations,
+    accounts: members.map(({ summary }) => summary()),
+    breaches,
+  });
 }
 
 const cleanUps = [];

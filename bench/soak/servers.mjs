@@ -40,6 +40,10 @@ export async function startServers(defer) {
     ldap: `${slapd.url}/${SUFFIX}`,
     apiDatabase: await postgres.createDatabase(),
     siteDatabase: await postgres.createDatabase(),
+    accountsDatabases: {
+      redis: await postgres.createDatabase(),
+      sql: await postgres.createDatabase(),
+    },
   };
   await withDatabase(urls.siteDatabase, addSqlUsers);
   return { servers: { redis, postgres, slapd }, urls };
