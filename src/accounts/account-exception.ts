@@ -31,7 +31,7 @@ const STATUS: Partial<Record<AccountErrorCode, number>> = {
 };
 
 /** A request about an account that cannot be met. A form shows its message; a script also gets its code. */
-export class AccountException extends RequestRejectedException {
+export class AccountRequestException extends RequestRejectedException {
   override readonly code: AccountErrorCode;
   override readonly status: number;
 

@@ -1,6 +1,6 @@
 import type { ProviderManager, UserDetailsService } from '../authentication/index.js';
 import type { ChainBuilder, SecurityConfigurer } from '../plugin/index.js';
-import { AccountException } from './account-exception.js';
+import { AccountRequestException } from './account-exception.js';
 import { type Account, type AccountUser, withoutHash } from './account-store.js';
 import { Chains } from './chains.js';
 import { CheckedStore } from './checked-store.js';
@@ -22,7 +22,7 @@ import { NewPasswords } from './passwords/rules.js';
 
 /**
  * Sign-up, verification, password reset and the account page. Apply it to a chain for the pages and
- * their JSON; each operation is also a method. A refusal is an `AccountException`.
+ * their JSON; each operation is also a method. A refusal is an `AccountRequestException`.
  */
 export class Accounts implements UserDetailsService<AccountUser>, SecurityConfigurer {
   /** Signs accounts in by address and password. A chain that has no manager is given this one. */
@@ -200,7 +200,7 @@ export class Accounts implements UserDetailsService<AccountUser>, SecurityConfig
     readonly url: string;
   }): Promise<void> => {
     const account = await this.#parts.store.findByUsername(link.username);
-    if (!account) throw new AccountException('account_not_found');
+    if (!account) throw new AccountRequestException('account_not_found');
     await this.#parts.outbox.sendSignInLink(account, link.url);
   };
 

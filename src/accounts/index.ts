@@ -1,4 +1,4 @@
-export { AccountException, type AccountErrorCode } from './account-exception.js';
+export { AccountRequestException, type AccountErrorCode } from './account-exception.js';
 export type {
   Account,
   AccountChanges,

@@ -1,7 +1,7 @@
 import type { GrantedAuthority } from '../core/index.js';
 import { hashSecret, randomSecret } from '../plugin/index.js';
 import type { StoredRecord } from '../stores/index.js';
-import { AccountException } from './account-exception.js';
+import { AccountRequestException } from './account-exception.js';
 import type { StoredAccount } from './account-store.js';
 import type { Chains } from './chains.js';
 import type { CheckedStore } from './checked-store.js';
@@ -77,14 +77,14 @@ export class Links {
     const record = await this.#chains.main.records.load(kindOf(purpose), id);
     const account = record && (await this.#store.findByUsername(record.owner));
     const data = account?.enabled && record && dataIn(record, account);
-    if (!data) throw new AccountException('link_invalid');
+    if (!data) throw new AccountRequestException('link_invalid');
     return { ...data, purpose, id, account };
   }
 
   /** Of any calls for one link, in any process, all but one reject. */
   async spend({ purpose, id }: OpenLink): Promise<void> {
     if (await this.#chains.main.records.take(kindOf(purpose), id)) return;
-    throw new AccountException('link_invalid');
+    throw new AccountRequestException('link_invalid');
   }
 
   /** The sign-ups that an account's links carry, the latest first. */

@@ -43,7 +43,7 @@ export type SignUpDecision =
 export interface SignUpOptions {
   /** They are kept in the account's `profile`. Any other field of a request is ignored. */
   readonly fields?: readonly SignUpField[];
-  /** Anything but a yes refuses. Throw an `AccountException` to say why. Default: everyone may. */
+  /** Anything but a yes refuses. Throw an `AccountRequestException` to say why. Default: everyone may. */
   readonly allow?: (request: SignUpRequest) => Awaitable<SignUpDecision>;
 }
 
@@ -64,7 +64,7 @@ export interface AccountsOptions {
   readonly allowEmailChange?: (account: Account, newEmail: string) => Awaitable<boolean>;
   /**
    * Awaited before a deletion changes anything: clean up here. Only `true` lets it go on. Throw an
-   * `AccountException` to say why not. `byOwner` is false for `Accounts.delete`.
+   * `AccountRequestException` to say why not. `byOwner` is false for `Accounts.delete`.
    */
   readonly beforeDelete?: (
     account: Account,
@@ -80,11 +80,11 @@ export interface AccountsOptions {
   /** The limits on failed logins. */
   readonly throttle?: ThrottleOptions | false;
   /** How long a sign-up's link works. Default: 86400. */
-  readonly verifyLinkSeconds?: number;
+  readonly verifyLinkLifetimeSeconds?: number;
   /** How long a link for a reset or a new address works. Default: 3600. */
-  readonly changeLinkSeconds?: number;
+  readonly changeLinkLifetimeSeconds?: number;
   /** How recent a login must be to stand in for the password of a user who has none. Default: 300. */
-  readonly recentLoginSeconds?: number;
+  readonly recentProofSeconds?: number;
   /** How many mails of one kind an address is sent in an hour. Default: 5. */
   readonly maxMailsPerRecipient?: number;
   /** How many requests of one kind a client address, or IPv6 /64, may make in 15 minutes. Default: 100. */
@@ -98,9 +98,9 @@ export interface AccountsOptions {
 }
 
 const DEFAULTS = {
-  verifyLinkSeconds: 86_400,
-  changeLinkSeconds: 3600,
-  recentLoginSeconds: 300,
+  verifyLinkLifetimeSeconds: 86_400,
+  changeLinkLifetimeSeconds: 3600,
+  recentProofSeconds: 300,
   maxMailsPerRecipient: 5,
   maxRequestsPerClient: 100,
   timeoutMs: 10_000,

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { AccountException } from 'wardkeep/accounts';
+import { AccountRequestException } from 'wardkeep/accounts';
 import { accountsSite, ANN, PASSWORD, post, statusOf } from './site.js';
 
 const currentPassword = PASSWORD;
@@ -9,7 +9,7 @@ describe('beforeDelete', () => {
     ['says no', () => false, 403],
     [
       'throws a refusal',
-      () => Promise.reject(new AccountException('deletion_refused', 'Pay.')),
+      () => Promise.reject(new AccountRequestException('deletion_refused', 'Pay.')),
       403,
     ],
     ['fails', () => Promise.reject(new Error('down')), 503],

@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
-import { AccountException, InMemoryAccountStore } from 'wardkeep/accounts';
+import { AccountRequestException, InMemoryAccountStore } from 'wardkeep/accounts';
 import { advanceClock } from '../web/session/clock.js';
 import { captureEvents, JSON_ACCEPT } from '../web/session/site.js';
 import { accountsSite, ANN, NEW_PASSWORD, PASSWORD, post, statusOf, tokenIn } from './site.js';
@@ -167,7 +167,11 @@ describe('who may sign up', () => {
     ['an object without a yes', () => ({ authorities: ['ROLE_ADMIN'] }), 403],
     ['an error', () => Promise.reject(new Error('down')), 503],
     ['no answer in time', () => new Promise(() => {}), 503],
-    ['its own reason', () => Promise.reject(new AccountException('field_invalid', 'No.')), 400],
+    [
+      'its own reason',
+      () => Promise.reject(new AccountRequestException('field_invalid', 'No.')),
+      400,
+    ],
   ])('is nobody when the hook gives %s', async (_, allow, status) => {
     const site = await accountsSite({ signUp: { allow }, timeoutMs: 50 });
     expect((await site.post('/register', { email: ANN, password: PASSWORD })).status).toBe(status);

@@ -62,8 +62,9 @@ export class Outbox {
     account: StoredAccount,
     data: LinkData = { email: account.email },
   ): Promise<void> {
-    const { verifyLinkSeconds, changeLinkSeconds } = this.#settings;
-    const seconds = purpose === 'verify-email' ? verifyLinkSeconds : changeLinkSeconds;
+    const { verifyLinkLifetimeSeconds, changeLinkLifetimeSeconds } = this.#settings;
+    const seconds =
+      purpose === 'verify-email' ? verifyLinkLifetimeSeconds : changeLinkLifetimeSeconds;
     const isProved = account.emailVerified && data.email === account.email;
     return this.#limits.countMail(purpose, data.email, isProved, async () => {
       const url = await this.#links.create(purpose, account, data, seconds);

@@ -1,7 +1,7 @@
 // What the application does to any account. None of it checks a permission.
 import type { GrantedAuthority } from '../../core/index.js';
 import { checkOptions } from '../../plugin/index.js';
-import { AccountException } from '../account-exception.js';
+import { AccountRequestException } from '../account-exception.js';
 import { type AccountChanges, type StoredAccount, withoutHash } from '../account-store.js';
 import { requireEmail } from '../addresses.js';
 import { checkOwnFields } from '../checked-store.js';
@@ -53,7 +53,7 @@ export async function createAccount(
     { email, emailVerified, enabled, password, authorities, profile },
     given.username,
   );
-  if (!account) throw new AccountException('email_taken');
+  if (!account) throw new AccountRequestException('email_taken');
   publishChange(account.username, 'created');
   return account;
 }
@@ -95,7 +95,7 @@ export async function updateAccount(
   const email = given.email === undefined ? account.email : requireEmail(given.email);
   const hasNewEmail = email !== account.email;
   if (hasNewEmail && (await parts.store.findByEmail(email)))
-    throw new AccountException('email_taken');
+    throw new AccountRequestException('email_taken');
   const changes: AccountChanges = {
     ...(authorities && { authorities }),
     ...(profile && { profile }),
@@ -112,7 +112,7 @@ export async function updateAccount(
     losesAuthority || hasNewEmail || changes.password
       ? await (changes.password ? resetCredentials : changeCredentials)(parts, account, changes)
       : await parts.store.update(username, changes);
-  if (!isDone) throw new AccountException('account_changed');
+  if (!isDone) throw new AccountRequestException('account_changed');
   if (authorities ?? profile) publishChange(username, 'updated');
   if (hasNewEmail) publishChange(username, 'email-changed');
   if (hasNewEmail && account.emailVerified)
@@ -162,11 +162,11 @@ async function close(
 async function setEnabled(parts: Parts, username: string, enabled: boolean): Promise<void> {
   if ((await requireAccount(parts, username)).enabled === enabled) return;
   if (!(await parts.store.update(username, { enabled })))
-    throw new AccountException('account_changed');
+    throw new AccountRequestException('account_changed');
 }
 
 async function requireAccount({ store }: Parts, username: string): Promise<StoredAccount> {
   const account = await store.findByUsername(username);
-  if (!account) throw new AccountException('account_not_found');
+  if (!account) throw new AccountRequestException('account_not_found');
   return account;
 }

@@ -1,7 +1,7 @@
 // The application's hooks: who may sign up and with what, change their address, or be deleted.
 import { type Awaitable, InternalAuthenticationServiceException } from '../../core/index.js';
 import { StoreCalls } from '../../plugin/index.js';
-import { type AccountErrorCode, AccountException } from '../account-exception.js';
+import { type AccountErrorCode, AccountRequestException } from '../account-exception.js';
 import type { StoredAccount } from '../account-store.js';
 import { checkOwnFields } from '../checked-store.js';
 import { text } from '../messages.js';
@@ -20,7 +20,7 @@ export async function admit(
     signUp &&
     (await new StoreCalls('The sign-up hook', timeoutMs).ask(() => signUp.allow(request)));
   const answer = decision === true ? { allow: true } : decision;
-  if (!answer || answer.allow !== true) throw new AccountException('sign_up_refused');
+  if (!answer || answer.allow !== true) throw new AccountRequestException('sign_up_refused');
   const { authorities = settings.authorities, profile = request.profile } = answer;
   checkOwnFields({ authorities, profile });
   return { authorities, profile };
@@ -35,7 +35,7 @@ export async function requireConsent(
 ): Promise<void> {
   const answer: unknown = await new StoreCalls(name, settings.timeoutMs).ask(hook);
   if (answer === true) return;
-  if (answer === false) throw new AccountException(refusal);
+  if (answer === false) throw new AccountRequestException(refusal);
   // Most likely a forgotten `return`, which its author must hear of.
   throw new InternalAuthenticationServiceException(`${name} must give true or false.`);
 }
@@ -52,7 +52,7 @@ export function profileFrom(
       value !== undefined && value.length <= MAX_FIELD_LENGTH && !/[\p{Cc}\p{Cs}]/u.test(value);
     if (isValid && (value !== '' || optional === true)) return [name, value];
     const field = typeof label === 'function' ? label() : label;
-    throw new AccountException(
+    throw new AccountRequestException(
       'field_invalid',
       text('field_length', { field, count: MAX_FIELD_LENGTH }),
     );

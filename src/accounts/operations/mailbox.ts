@@ -1,6 +1,6 @@
 // What happens when somebody proves a mailbox, other than by confirming their own sign-up.
 import { normalizeEmail } from '../../plugin/index.js';
-import { AccountException } from '../account-exception.js';
+import { AccountRequestException } from '../account-exception.js';
 import {
   type Account,
   type AccountChanges,
@@ -70,6 +70,6 @@ function isSameMailbox(address: string, email: string): boolean {
 }
 
 function asRefusal(error: unknown): undefined {
-  if (error instanceof AccountException) return undefined;
+  if (error instanceof AccountRequestException) return undefined;
   throw error;
 }

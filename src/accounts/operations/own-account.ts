@@ -9,7 +9,7 @@ import {
 } from '../../core/index.js';
 import { factsOf, requireRecentLogin, trustLevel } from '../../plugin/index.js';
 import { login, logout, sessionRegistry } from '../../web/index.js';
-import { AccountException } from '../account-exception.js';
+import { AccountRequestException } from '../account-exception.js';
 import { type AccountChanges, type StoredAccount, withoutHash } from '../account-store.js';
 import { requireEmail } from '../addresses.js';
 import { isInRequest } from '../chains.js';
@@ -61,7 +61,7 @@ export function requireRecentLoginIfNoPassword(
       'A login that is good for one tenant may not change the account',
     );
   }
-  requireRecentLogin(chains.main, user, settings.recentLoginSeconds);
+  requireRecentLogin(chains.main, user, settings.recentProofSeconds);
 }
 
 async function provedOwner(parts: Parts, typed: unknown): Promise<Owner> {
@@ -69,13 +69,14 @@ async function provedOwner(parts: Parts, typed: unknown): Promise<Owner> {
   const { username, password } = owner.account;
   requireRecentLoginIfNoPassword(parts, owner);
   if (password === null) return owner;
-  if (typeof typed !== 'string' || typed === '') throw new AccountException('password_required');
+  if (typeof typed !== 'string' || typed === '')
+    throw new AccountRequestException('password_required');
   const { limits, settings } = parts;
   const isRight = await limits.passwordChecks.attempt(username, () =>
     settings.passwordEncoder.matches(typed, password),
   );
   if (isRight) return owner;
-  throw new AccountException('password_wrong');
+  throw new AccountRequestException('password_wrong');
 }
 
 /** See `Accounts.changePassword`. */
@@ -102,7 +103,7 @@ export async function requestEmailChange(
   await limits.countRequest('new address');
   const { account } = await provedOwner(parts, form.currentPassword);
   const email = requireEmail(form.email);
-  if (email === account.email) throw new AccountException('email_taken');
+  if (email === account.email) throw new AccountRequestException('email_taken');
   await requireConsent(parts, 'allowEmailChange', 'email_change_refused', () =>
     parts.settings.allowEmailChange(withoutHash(account), email),
   );
@@ -123,7 +124,7 @@ export async function requestEmailChange(
 export async function openEmailChange(parts: Parts, token: unknown): Promise<[Owner, OpenLink]> {
   const { user } = await currentOwner(parts);
   const link = await parts.links.open('confirm-email', token);
-  if (link.account.username !== user.name) throw new AccountException('link_invalid');
+  if (link.account.username !== user.name) throw new AccountRequestException('link_invalid');
   return [{ user, account: link.account }, link];
 }
 
@@ -131,7 +132,7 @@ export async function openEmailChange(parts: Parts, token: unknown): Promise<[Ow
 export async function confirmEmailChange(parts: Parts, token: unknown): Promise<void> {
   const [owner, link] = await openEmailChange(parts, token);
   const { account, email } = link;
-  if (await parts.store.findByEmail(email)) throw new AccountException('email_taken');
+  if (await parts.store.findByEmail(email)) throw new AccountRequestException('email_taken');
   await parts.links.spend(link);
   await changeOwn(parts, owner, { email }, () => {
     publishChange(account.username, 'email-changed');
@@ -143,7 +144,8 @@ export async function confirmEmailChange(parts: Parts, token: unknown): Promise<
 export async function deleteOwn(parts: Parts, form: { currentPassword?: unknown }): Promise<void> {
   const { account } = await provedOwner(parts, form.currentPassword);
   const objections = await parts.chains.objectionsToDeletion(account.username);
-  if (objections.length > 0) throw new AccountException('deletion_blocked', objections.join(' '));
+  if (objections.length > 0)
+    throw new AccountRequestException('deletion_blocked', objections.join(' '));
   const hadSession = await hasSession(account.username);
   await deleteAccount(parts, account.username, true);
   parts.outbox.notify('account-deleted', account.email);
@@ -161,7 +163,7 @@ async function changeOwn(
   // A remembered login rests on a cookie, which is about to be revoked.
   const stays = hadSession && trustLevel(user) === 'full';
   if (!(await changeCredentials(parts, account, changes, stays)))
-    throw new AccountException('account_changed');
+    throw new AccountRequestException('account_changed');
   announce();
   if (stays) await login(changes.email === undefined ? user : withEmail(user, changes.email));
   else if (hadSession) await logout();

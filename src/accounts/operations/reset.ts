@@ -1,4 +1,4 @@
-import { AccountException } from '../account-exception.js';
+import { AccountRequestException } from '../account-exception.js';
 import type { StoredAccount } from '../account-store.js';
 import { requireEmail } from '../addresses.js';
 import { type Parts, publishChange } from '../parts.js';
@@ -31,7 +31,8 @@ export async function resetPassword(
   const password = await passwords.hash(form.password, account.email);
   await links.spend(link);
   const change = account.emailVerified ? resetCredentials : reclaim;
-  if (!(await change(parts, account, { password }))) throw new AccountException('link_invalid');
+  if (!(await change(parts, account, { password })))
+    throw new AccountRequestException('link_invalid');
   await finishReset(parts, account);
   return { ...account, password, emailVerified: true };
 }

@@ -1,7 +1,7 @@
 // Anyone can sign up with anyone's address. So a link alone confirms nothing: its user must also
 // show which sign-up was theirs, by the browser's key or by the password.
 import { hashSecret, randomSecret, secretsEqual } from '../../plugin/index.js';
-import { AccountException } from '../account-exception.js';
+import { AccountRequestException } from '../account-exception.js';
 import type { StoredAccount } from '../account-store.js';
 import { requireEmail } from '../addresses.js';
 import type { OpenLink, SignUp } from '../links.js';
@@ -24,7 +24,7 @@ export async function register(
   },
 ): Promise<string> {
   const { settings, limits, passwords, outbox } = parts;
-  if (!settings.signUp) throw new AccountException('sign_up_refused');
+  if (!settings.signUp) throw new AccountRequestException('sign_up_refused');
   const email = requireEmail(form.email);
   const profile = profileFrom(settings.signUp.fields, form.profile ?? {});
   await limits.countRequest('sign-up');
@@ -101,7 +101,7 @@ export async function verifyEmail(
   const isDone = isFirst
     ? await store.update(account.username, { emailVerified: true }, account)
     : await reclaim(parts, account, changes);
-  if (!isDone) throw new AccountException('link_invalid');
+  if (!isDone) throw new AccountRequestException('link_invalid');
   publishChange(account.username, 'verified');
   await links.deleteAll(account.username);
   // Each try at signing in before now has counted as a failure.
@@ -110,7 +110,8 @@ export async function verifyEmail(
 }
 
 async function signUpWithPassword(parts: Parts, link: OpenLink, typed: unknown): Promise<Chosen> {
-  if (typeof typed !== 'string' || typed === '') throw new AccountException('password_required');
+  if (typeof typed !== 'string' || typed === '')
+    throw new AccountRequestException('password_required');
   const { account } = link;
   const { password } = account;
   // The account's own comes first: a person who signed up twice has nothing to reclaim.
@@ -131,6 +132,6 @@ async function signUpWithPassword(parts: Parts, link: OpenLink, typed: unknown):
     }
     return false;
   });
-  if (!found) throw new AccountException('password_wrong');
+  if (!found) throw new AccountRequestException('password_wrong');
   return found;
 }

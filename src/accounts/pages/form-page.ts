@@ -11,7 +11,7 @@ import {
   type PluginEndpoint,
   sendPage,
 } from '../../plugin/index.js';
-import { AccountException } from '../account-exception.js';
+import { AccountRequestException } from '../account-exception.js';
 import { text } from '../messages.js';
 
 /** A link below a form. Its path is without `basePath`. */
@@ -71,7 +71,7 @@ export function addFormPage(chain: ChainBuilder, page: FormPage): void {
         if (context.wantsJson) context.response.send(sentText ? 202 : 200, {});
         else context.response.redirect(browserPath(next));
       } catch (error) {
-        if (context.wantsJson || !(error instanceof AccountException)) throw error;
+        if (context.wantsJson || !(error instanceof AccountRequestException)) throw error;
         await show(page, action, context, token, error);
       }
     },
@@ -84,7 +84,7 @@ async function show(
   action: string,
   context: EndpointContext,
   token: string,
-  error?: AccountException,
+  error?: AccountRequestException,
 ): Promise<void> {
   const { name, linkTitle } = page;
   const links = linksHtml(page.links(context));
@@ -93,7 +93,7 @@ async function show(
   try {
     view = await page.view(context, token);
   } catch (refusal) {
-    if (!(refusal instanceof AccountException)) throw refusal;
+    if (!(refusal instanceof AccountRequestException)) throw refusal;
     const title = linkTitle?.() ?? text('register_title');
     return sendPage({ name, title, content: links, ...problemOf(refusal) });
   }
@@ -121,7 +121,7 @@ async function show(
   });
 }
 
-function problemOf({ status, message, code }: AccountException): Partial<Page> {
+function problemOf({ status, message, code }: AccountRequestException): Partial<Page> {
   return { status, notice: { text: message, role: 'alert' }, data: { code } };
 }
 

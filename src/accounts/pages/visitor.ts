@@ -1,7 +1,7 @@
 // The pages of people who are not signed in.
 import type { ChainBuilder, EndpointContext } from '../../plugin/index.js';
 import { logout } from '../../web/index.js';
-import { AccountException } from '../account-exception.js';
+import { AccountRequestException } from '../account-exception.js';
 import { LINK_PATHS } from '../links.js';
 import { text } from '../messages.js';
 import { requestPasswordReset, resetPassword } from '../operations/reset.js';
@@ -53,7 +53,7 @@ export function addVisitorPages(parts: Parts, chain: ChainBuilder): void {
 }
 
 function addSignUp(parts: Parts, chain: ChainBuilder): void {
-  const { signUp, verifyLinkSeconds } = parts.settings;
+  const { signUp, verifyLinkLifetimeSeconds } = parts.settings;
   const ownFields = signUp ? signUp.fields : [];
   const resendLink = (): PageLink => [text('to_resend'), chain.routePrefix + RESEND_PATH];
   addFormPage(chain, {
@@ -66,7 +66,7 @@ function addSignUp(parts: Parts, chain: ChainBuilder): void {
       signInLink(context),
     ],
     view() {
-      if (!signUp) throw new AccountException('sign_up_refused');
+      if (!signUp) throw new AccountRequestException('sign_up_refused');
       return {
         title: text('register_title'),
         fields: [...ownFields, emailField(text('email')), newPasswordField(text('password'))],
@@ -81,7 +81,7 @@ function addSignUp(parts: Parts, chain: ChainBuilder): void {
         password: field('password'),
         profile,
       });
-      cookies.set(BROWSER_KEY, key, verifyLinkSeconds);
+      cookies.set(BROWSER_KEY, key, verifyLinkLifetimeSeconds);
     },
   });
   addFormPage(chain, {

@@ -1,7 +1,7 @@
 import { ConfigurationError } from '../../core/index.js';
 import { InvalidPasswordError } from '../../password/index.js';
 import { checkOptions, integerOption } from '../../plugin/index.js';
-import { AccountException } from '../account-exception.js';
+import { AccountRequestException } from '../account-exception.js';
 import { text } from '../messages.js';
 import type { Settings } from '../options.js';
 import { breachCheck, type BreachCheckOptions } from './breach-check.js';
@@ -47,23 +47,23 @@ export class NewPasswords {
   /** The hash of a password for the account with this address. Rejects if it breaks a rule. */
   async hash(password: unknown, email: string): Promise<string> {
     if (typeof password === 'string' && password.length > MAX_LENGTH)
-      throw new AccountException('password_too_long');
+      throw new AccountRequestException('password_too_long');
     if (typeof password !== 'string' || [...password.normalize('NFC')].length < this.minLength) {
-      throw new AccountException(
+      throw new AccountRequestException(
         'password_too_short',
         text('password_too_short', { count: this.minLength }),
       );
     }
     const ownWords = new Set([email, ...email.split('@')]);
     if (await isGuessable(password, [this.#blocklist, ownWords]))
-      throw new AccountException('password_common');
-    if (await this.#isBreached?.(password)) throw new AccountException('password_breached');
+      throw new AccountRequestException('password_common');
+    if (await this.#isBreached?.(password)) throw new AccountRequestException('password_breached');
     try {
       return await this.#settings.passwordEncoder.encode(password);
     } catch (error) {
       // bcrypt takes only 72 bytes.
       throw error instanceof InvalidPasswordError
-        ? new AccountException('password_too_long')
+        ? new AccountRequestException('password_too_long')
         : error;
     }
   }

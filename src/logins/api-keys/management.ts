@@ -28,7 +28,7 @@ export interface ApiKeyManagementOptions {
   /** Who may make a key: an expression or a callback. Default: every user. */
   readonly access?: string | AccessCallback;
   /** A key outlives a password reset, so making one takes a login this recent. Default: 600. */
-  readonly recentLoginSeconds?: number;
+  readonly recentProofSeconds?: number;
   /** The only authorities that a user may give a key here. Default: all that they hold. */
   readonly authorities?: readonly string[];
   /** The only tenant authorities, likewise. Default: the form offers none, and a script may name any. */
@@ -39,7 +39,7 @@ export interface ApiKeyManagementOptions {
   ) => Awaitable<readonly { readonly id: string; readonly name?: string }[]>;
 }
 
-const OPTIONS = ['access', 'recentLoginSeconds', 'authorities', 'tenantAuthorities', 'tenants'];
+const OPTIONS = ['access', 'recentProofSeconds', 'authorities', 'tenantAuthorities', 'tenants'];
 
 /** See `ApiKeys.management`. */
 export function management(
@@ -73,7 +73,7 @@ function addCreation(
   options: ApiKeyManagementOptions,
 ): void {
   const { access = 'permitAll', authorities: offered, tenantAuthorities, tenants } = options;
-  const recentSeconds = integerOption('recentLoginSeconds', options.recentLoginSeconds, 600);
+  const recentSeconds = integerOption('recentProofSeconds', options.recentProofSeconds, 600);
   const { routePrefix } = chain;
   const rule = chain.accessRule(`POST ${routePrefix}${PATHS.keys}`, access);
   const calls = new StoreCalls('The list of tenants', settings.timeoutMs);

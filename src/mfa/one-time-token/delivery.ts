@@ -29,7 +29,7 @@ export function linkSender(
     return (key) => limiter.attempt(key, () => false);
   };
   const countForUser = counter('links to a user', settings.maxLinksPerUser);
-  const countForAddress = counter('links from an address', settings.maxRequestsPerAddress);
+  const countForAddress = counter('links from an address', settings.maxRequestsPerClient);
   let running = 0;
 
   async function deliver(shownAs: string, page: string, requestedAt: number): Promise<void> {

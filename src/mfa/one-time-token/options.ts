@@ -20,7 +20,7 @@ export interface OneTimeTokenOptions {
   /** How many links one user is sent in that time. Default: 3. */
   readonly maxLinksPerUser?: number;
   /** How many links one client address may ask for in that time. Default: 30. */
-  readonly maxRequestsPerAddress?: number;
+  readonly maxRequestsPerClient?: number;
   /** For a host that stops a process once it has answered: is handed each delivery to wait for. */
   readonly waitUntil?: (delivery: Promise<void>) => void;
 }
@@ -32,7 +32,7 @@ export type LinkSettings = Required<OneTimeTokenOptions>;
 export function linkSettings(options: OneTimeTokenOptions): LinkSettings {
   checkOptions('oneTimeTokenLogin', options, [
     ...['baseUrl', 'send', 'lifetimeSeconds'],
-    ...['maxLinksPerUser', 'maxRequestsPerAddress', 'waitUntil'],
+    ...['maxLinksPerUser', 'maxRequestsPerClient', 'waitUntil'],
   ]);
   const { send, waitUntil = () => undefined } = options;
   if (typeof send !== 'function') {
@@ -41,13 +41,13 @@ export function linkSettings(options: OneTimeTokenOptions): LinkSettings {
     );
   }
   functionOption('waitUntil', waitUntil);
-  const { lifetimeSeconds, maxLinksPerUser, maxRequestsPerAddress } = options;
+  const { lifetimeSeconds, maxLinksPerUser, maxRequestsPerClient } = options;
   return {
     baseUrl: originOption("oneTimeTokenLogin's baseUrl", options.baseUrl).origin,
     send,
     waitUntil,
     lifetimeSeconds: integerOption('lifetimeSeconds', lifetimeSeconds, 600),
     maxLinksPerUser: integerOption('maxLinksPerUser', maxLinksPerUser, 3),
-    maxRequestsPerAddress: integerOption('maxRequestsPerAddress', maxRequestsPerAddress, 30),
+    maxRequestsPerClient: integerOption('maxRequestsPerClient', maxRequestsPerClient, 30),
   };
 }

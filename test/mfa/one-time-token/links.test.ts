@@ -83,10 +83,7 @@ describe('asking for a link', () => {
   });
 
   it('limits each address, and each IPv6 network', async () => {
-    const site = await world(
-      { maxRequestsPerAddress: 1 },
-      { proxy: { trustProxy: ['127.0.0.1'] } },
-    );
+    const site = await world({ maxRequestsPerClient: 1 }, { proxy: { trustProxy: ['127.0.0.1'] } });
     const statuses = [];
     for (const address of [
       '192.0.2.1',
