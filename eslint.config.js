@@ -1,3 +1,4 @@
+import { basename, dirname } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
@@ -12,10 +13,19 @@ const layers = [
   ['method', 'web'],
   ['plugin'],
   ['config'],
-  ['jwt', 'ldap', 'adapters'],
-  ['oauth2', 'sql', 'redis', 'audit', 'testing'],
+  ['logins/jwt', 'logins/ldap', 'adapters'],
+  ['logins/oauth2', 'storage/sql', 'storage/redis', 'audit', 'testing'],
   ['cli'],
 ];
+/** The features that have the public seam and nothing more. The core imports none of them. */
+const features = [
+  'accounts',
+  ...['api-keys', 'cas', 'impersonation', 'kerberos', 'mfa', 'pre-authenticated', 'saml'].map(
+    (name) => `logins/${name}`,
+  ),
+  ...['acl', 'policy', 'tenants'].map((name) => `permissions/${name}`),
+];
+const CORE_ROWS = layers.findIndex((row) => row.includes('config')) + 1;
 
 const importDirection = layers.flatMap((row, depth) =>
   row.map((folder) => {
@@ -24,7 +34,10 @@ const importDirection = layers.flatMap((row, depth) =>
       .flat()
       .filter((other) => other !== folder)
       // Tokens and providers reach the chain through the seam alone.
-      .concat(['jwt', 'oauth2'].includes(folder) ? ['web', 'config'] : []);
+      .concat(['logins/jwt', 'logins/oauth2'].includes(folder) ? ['web', 'config'] : [])
+      .concat(depth < CORE_ROWS ? features : [])
+      // A folder's neighbours import it without the group's name.
+      .map((other) => (dirname(other) === dirname(folder) ? basename(other) : other));
     const patterns = [{ regex: '^wardkeep(/|$)', message: 'Import the file itself.' }];
     if (forbidden.length > 0) {
       patterns.push({
@@ -60,21 +73,14 @@ const onlyPublicSeam = (files, ...allowed) => ({
 });
 const publicSeam = [
   {
-    files: ['src/{accounts,logins,permissions}/**'],
+    files: features.map((folder) => `src/${folder}/**`),
     plugins: { wardkeep: { rules: { 'public-seam': publicSeamOnly } } },
     rules: { 'wardkeep/public-seam': 'error' },
   },
-  onlyPublicSeam(['src/web/login/{form,basic,remember-me}/**', 'src/jwt/bearer-token.ts']),
+  onlyPublicSeam(['src/web/login/{form,basic,remember-me}/**', 'src/logins/jwt/bearer-token.ts']),
   onlyPublicSeam(['src/adapters/passport/**'], '\\.\\./\\.\\./web/index\\.js$'),
   onlyPublicSeam(
-    ['src/mfa/**'],
-    '(otpauth|uqr|@simplewebauthn/server(/helpers)?)$',
-    '(\\.\\./)+web/index\\.js$',
-    '\\.\\./[^/]+$',
-    '\\.\\.?/(passkeys|one-time-token)/[^/]+$',
-  ),
-  onlyPublicSeam(
-    ['src/oauth2/login/**'],
+    ['src/logins/oauth2/login/**'],
     'openid-client$',
     '\\.\\./[^/]+$',
     '\\.\\./\\.\\./jwt/[^/]+$',

@@ -13,8 +13,8 @@ import {
 import { TokenProvider } from 'wardkeep/jwt';
 // Their public entries need a server or a process for each input.
 import { formatSnapshot, parseSnapshot } from '../../src/audit/output/snapshot.js';
-import { fillDn, fillFilter, parseDn } from '../../src/ldap/syntax.js';
-import { parseStatement } from '../../src/sql/placeholders.js';
+import { fillDn, fillFilter, parseDn } from '../../src/logins/ldap/syntax.js';
+import { parseStatement } from '../../src/storage/sql/placeholders.js';
 import { captureLog } from '../support/guarded-server.js';
 import { anyText, damaged, damagedJson, soup } from './texts.js';
 

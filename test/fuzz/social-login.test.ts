@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 // Its public entry needs a whole login for each input.
-import { namesFromApple } from '../../src/oauth2/login/apple.js';
+import { namesFromApple } from '../../src/logins/oauth2/login/apple.js';
 import { anyText, damagedJson } from './texts.js';
 
 test("Apple's unsigned user field gives nothing but short, printable names", () => {

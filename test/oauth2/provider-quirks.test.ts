@@ -4,7 +4,7 @@ import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { HttpSecurity } from 'wardkeep';
 import { bearerToken } from 'wardkeep/jwt';
 import { jwtIssuer, tokenIntrospection, verifiedEmailOf } from 'wardkeep/oauth2';
-import { tenantIn } from '../../src/oauth2/issuer-names.js';
+import { tenantIn } from '../../src/logins/oauth2/issuer-names.js';
 import { inSeconds, outcome, serveApi } from '../jwt/support.js';
 import { captureLog } from '../support/guarded-server.js';
 import { DISCOVERY, newKey, scriptedIssuer } from './scripted-issuer.js';

@@ -133,7 +133,7 @@ describe.skipIf(!hasRedis).each(versions)('the Redis keys of %s', (version) => {
 });
 
 test('every kind of Redis key is in a fixture', () => {
-  const source = new URL('../../src/redis/', import.meta.url);
+  const source = new URL('../../src/storage/redis/', import.meta.url);
   const code = readdirSync(source).map((name) => readFileSync(new URL(name, source), 'utf8'));
   const kinds = [...code.join().matchAll(/\.key\('([\w:-]+)'/g)].map(([, kind]) => kind);
   const further = new URL('fixtures/redis/', import.meta.url);

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { ConfigurationError } from '../../core/exceptions.js';
-import type { MultiFactor } from '../../mfa/index.js';
+import type { MultiFactor } from '../../logins/mfa/index.js';
 import type { SecurityFilterChain } from '../../web/security-filter-chain.js';
 import { type Config, runAndExit, withConfig } from '../audit/config.js';
 import { CommandFailure } from '../failure.js';

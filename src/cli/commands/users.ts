@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { Option, type Command } from 'commander';
-import { DatabaseError } from '../../sql/database-error.js';
-import { migrate } from '../../sql/migrations/migrate.js';
-import { openDatabase, sqliteFileOf } from '../../sql/open-database.js';
-import { SqlUserDetailsManager } from '../../sql/users/user-manager.js';
+import { DatabaseError } from '../../storage/sql/database-error.js';
+import { migrate } from '../../storage/sql/migrations/migrate.js';
+import { openDatabase, sqliteFileOf } from '../../storage/sql/open-database.js';
+import { SqlUserDetailsManager } from '../../storage/sql/users/user-manager.js';
 import { encode, encoderOption, type EncoderOptions } from '../encoder-option.js';
 import { CommandFailure, EXIT_USAGE } from '../failure.js';
 import { readPassword } from '../read-password.js';

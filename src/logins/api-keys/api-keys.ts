@@ -7,7 +7,7 @@ import {
   UsernameNotFoundException,
   withFacts,
 } from '../../core/index.js';
-import type { TokenVerifier } from '../../jwt/index.js';
+import type { TokenVerifier } from '../jwt/index.js';
 import {
   authenticationOf,
   commonAuthorities,

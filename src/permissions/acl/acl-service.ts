@@ -5,7 +5,7 @@ import {
   SecurityContextHolder,
 } from '../../core/index.js';
 import { booleanOption, checkOptions, log } from '../../plugin/index.js';
-import type { Queryable } from '../../sql/index.js';
+import type { Queryable } from '../../storage/sql/index.js';
 import { AclError } from './acl-error.js';
 import { Changes } from './changes.js';
 import { callerOf, decidingEntry, namesIn, type Question, questionOf } from './decision.js';

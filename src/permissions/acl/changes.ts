@@ -1,7 +1,7 @@
 // Who may change an ACL, and what it may be changed to.
 import { AccessDeniedException } from '../../core/index.js';
 import { checkOptions } from '../../plugin/index.js';
-import { DatabaseError, type Queryable } from '../../sql/index.js';
+import { DatabaseError, type Queryable } from '../../storage/sql/index.js';
 import { AclError } from './acl-error.js';
 import { type Caller, decidingEntry, questionOf } from './decision.js';
 import {

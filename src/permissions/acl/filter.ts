@@ -2,7 +2,7 @@
 // the question, and walks down from those that grant, through children that settle nothing.
 import { ConfigurationError } from '../../core/index.js';
 import { checkOptions, choiceOption, integerOption } from '../../plugin/index.js';
-import type { SqlDialect } from '../../sql/index.js';
+import type { SqlDialect } from '../../storage/sql/index.js';
 import { namesIn, type Question } from './decision.js';
 import { isName } from './model.js';
 

@@ -6,7 +6,7 @@ import {
   log,
   textOption,
 } from '../../plugin/index.js';
-import type { Database } from '../../sql/index.js';
+import type { Database } from '../../storage/sql/index.js';
 import type { AclEntry, ObjectIdentity } from './model.js';
 import { PermissionNames } from './permissions.js';
 

@@ -1,4 +1,4 @@
-import type { Queryable, SqlValue } from '../../sql/index.js';
+import type { Queryable, SqlValue } from '../../storage/sql/index.js';
 import { namesIn, type Question } from './decision.js';
 import { type Acl, objectKey, type RowId, type Sid, type StoredAcl } from './model.js';
 

@@ -1,5 +1,5 @@
 // The statements that change the tables. Each runs inside a transaction, and checks no permission.
-import type { Queryable, SqlValue } from '../../sql/index.js';
+import type { Queryable, SqlValue } from '../../storage/sql/index.js';
 import { AclError } from './acl-error.js';
 import {
   type Acl,

@@ -1,5 +1,5 @@
 // How each database is made to compare a column as the check on a record compares a field.
-import type { SqlDialect } from '../../../sql/index.js';
+import type { SqlDialect } from '../../../storage/sql/index.js';
 import { PolicyError } from '../policy-error.js';
 import { type ListTest, OPPOSITE, type OrderTest, SIGNS } from '../tree.js';
 import { type ColumnPiece, joined, type Pieces, type SqlParameter } from './pieces.js';

@@ -1,5 +1,5 @@
 import { ConfigurationError } from '../../../core/index.js';
-import type { SqlDialect } from '../../../sql/index.js';
+import type { SqlDialect } from '../../../storage/sql/index.js';
 
 /** What a filter's parameter can be. */
 export type SqlParameter = string | number | bigint | boolean | Date;

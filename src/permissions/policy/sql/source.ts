@@ -1,4 +1,4 @@
-import type { SqlDialect } from '../../../sql/index.js';
+import type { SqlDialect } from '../../../storage/sql/index.js';
 import { choiceOption, checkOptions, booleanOption } from '../../../plugin/index.js';
 import { ConfigurationError } from '../../../core/index.js';
 import type { FieldName, RelatedRecord, RelationName } from '../condition.js';

@@ -1,6 +1,6 @@
 import { ConfigurationError } from '../../../core/index.js';
 import { checkOptions, textOption } from '../../../plugin/index.js';
-import type { SqlDialect } from '../../../sql/index.js';
+import type { SqlDialect } from '../../../storage/sql/index.js';
 import type { FieldName } from '../condition.js';
 import { type PolicyFilter, treeOf } from '../filter.js';
 import { PolicyError } from '../policy-error.js';

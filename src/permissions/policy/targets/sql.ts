@@ -1,5 +1,5 @@
 import { checkOptions, integerOption } from '../../../plugin/index.js';
-import type { SqlDialect } from '../../../sql/index.js';
+import type { SqlDialect } from '../../../storage/sql/index.js';
 import { type PolicyFilter, treeOf } from '../filter.js';
 import { asText, quotedName, type SqlParameter } from '../sql/pieces.js';
 import { dialectOption, MAPPING_OPTIONS, sourceOf, type TableMapping } from '../sql/source.js';

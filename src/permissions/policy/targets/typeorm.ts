@@ -1,5 +1,5 @@
 import { ConfigurationError } from '../../../core/index.js';
-import type { SqlDialect } from '../../../sql/index.js';
+import type { SqlDialect } from '../../../storage/sql/index.js';
 import { type PolicyFilter, treeOf } from '../filter.js';
 import { PolicyError } from '../policy-error.js';
 import { asText, quotedName } from '../sql/pieces.js';
