@@ -27,7 +27,7 @@ test('an invitation is mailed to one address, stored as a hash, and good once', 
   await expect(accept()).rejects.toMatchObject(SPENT);
 });
 
-test('only an account that has proved the mailbox can accept (pitfall 28)', async () => {
+test('only an account that has proved the mailbox can accept', async () => {
   const { accept, rolesOf } = await invited();
   const claiming = (emailVerified) =>
     tokenOf('dee', undefined, { email: 'eve@example.com', emailVerified });

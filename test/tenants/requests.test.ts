@@ -98,7 +98,7 @@ describe('a request that names a tenant', () => {
   });
 });
 
-describe('a removed member (pitfall 27)', () => {
+describe('a removed member', () => {
   test('is out at the next request, by session and by token', async () => {
     const { teams, signedIn, holding } = await withTokens();
     const [browser, call] = [await signedIn('cy'), holding('cy')];
