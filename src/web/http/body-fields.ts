@@ -113,7 +113,7 @@ function fieldsOf(body: unknown, extent: BodyFields['extent']): BodyFields {
     if (typeof body !== 'object' || body === null || !Object.hasOwn(body, name)) return undefined;
     const field = (body as Record<string, unknown>)[name];
     if (field === null || field === undefined) return undefined;
-    return Array.isArray(field) ? field : [field];
+    return Array.isArray(field) ? (field as unknown[]) : [field];
   };
   const get = (name: string): string | undefined => {
     const value = all(name)?.[0];
