@@ -165,8 +165,8 @@ test('a remembered login can neither delete a tenant nor make an owner', async (
   expect(memberships.findMembership('acme', 'cy').roles).toEqual(['editor']);
 });
 
-test("an impersonator enters the user's tenants, and cannot join or change one", async () => {
-  const made = await world();
+test("an impersonator who is admitted to the user's tenants cannot join or change one", async () => {
+  const made = await world({ admitImpersonators: true });
   made.http.apply(switchUser({ access: ({ name }) => name === 'eve' }));
   const { signedIn, teams, lastToken } = await serve(made);
   await as('dee', () => teams.invite('beta', 'ann@example.com', ['member']));
