@@ -24,6 +24,10 @@ import { become, me, supportSite } from './site.js';
 
 beforeEach(() => void captureLog());
 
+/** A chain refuses a login for one tenant unless some check says that it knows of tenants. */
+const knowsTenants = (chain) =>
+  chain.addRequestCheck({ tenancy: {}, allows: () => true, demandOn: () => undefined });
+
 async function tradingSite() {
   const stores = inMemoryStores();
   const reloadUser = (name) => made.users.get(name);
@@ -41,7 +45,7 @@ async function tradingSite() {
   const newKey = (owner) => keys.create(owner, { name: 'CI' });
   const made = await supportSite({
     stores,
-    customize: (http) => http.apply(bearerToken([keys, tokens])),
+    customize: (http) => http.apply(bearerToken([keys, tokens])).apply(knowsTenants),
     routes: {
       '/token': () => tokens.createToken(me()),
       '/pair': () => tokens.createTokenPair(me()),
@@ -111,7 +115,7 @@ it.each([{ delegated: true }, { tenant: 'acme' }])(
       '/reload': () => login(ann()),
       '/facts': () => me().facts,
     };
-    const browser = (await startSite(siteSecurity(), routes)).browser();
+    const browser = (await startSite(siteSecurity().apply(knowsTenants), routes)).browser();
     await post(browser, '/public/enter');
     expect((await post(browser, '/reload')).status).toBe(200);
     expect((await browser.get('/facts')).json).toMatchObject(facts);
@@ -124,7 +128,11 @@ it.each([
   [{ delegated: true }, false],
   [{ actor: { name: 'root' } }, false],
 ])('a login with %o is fully authenticated: %s', async (facts, passes) => {
-  const site = await startSite(siteSecurity().apply(bearerToken(() => ann(facts))));
+  const site = await startSite(
+    siteSecurity()
+      .apply(bearerToken(() => ann(facts)))
+      .apply(knowsTenants),
+  );
   const browser = site.browser({ authorization: 'Bearer x' });
   expect(await statuses(browser, '/x', '/sensitive/x')).toEqual([200, passes ? 200 : 403]);
   for (const rule of [
