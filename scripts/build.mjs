@@ -16,7 +16,13 @@ const projects = ['.', ...examples.map((name) => join('examples', name))].filter
 );
 
 const libraryInputs = createHash('sha256');
-for (const file of ['package.json', 'package-lock.json', 'scripts/bundle.mjs', 'scripts/optional-imports.mjs', 'scripts/commonjs.mjs']) {
+for (const file of [
+  'package.json',
+  'package-lock.json',
+  'scripts/bundle.mjs',
+  'scripts/optional-imports.mjs',
+  'scripts/commonjs.mjs',
+]) {
   libraryInputs.update(readFileSync(file));
 }
 for (const project of projects) {

@@ -16,7 +16,10 @@ export async function bundle() {
     mkdirSync(dirname(resolve(MODULES, file)), { recursive: true });
     renameSync(resolve('dist', file), resolve(MODULES, file));
   }
-  const entries = [...entryPoints.map(({ conditions }) => conditions.default), './dist/cli/main.js'];
+  const entries = [
+    ...entryPoints.map(({ conditions }) => conditions.default),
+    './dist/cli/main.js',
+  ];
   const names = entries.map((file) => file.slice('./dist/'.length, -'.js'.length));
   const build = await rollup({
     input: Object.fromEntries(names.map((name) => [name, resolve(MODULES, `${name}.js`)])),
